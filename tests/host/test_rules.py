@@ -215,7 +215,7 @@ def test_checking_only_the_passes_that_can_differ_gives_the_verdicts_of_checking
             check(subject.device, trial.bench._rig.trace(every_pass), subject.profile)
             for every_pass in (False, True)
         )
-        only_failures = find_failures(subject.device, trial.bench._rig.trace(), subject.profile)
+        (only_failures,) = find_failures(subject.device, [trial.bench._rig.trace()], subject.profile)
     assert list(only_failures.rules) == quick.failures
     assert [(rule.id, rule.status) for rule in quick.rules] == [
         (rule.id, rule.status) for rule in plain.rules
@@ -239,6 +239,6 @@ def test_a_bus_whose_fault_never_strikes_carries_what_a_sound_one_does(device):
 def test_sleeps_that_skip_the_event_loop_change_nothing(device, seed, monkeypatch):
     subject = make_subject(device)
     case = Inventor(subject).fresh(Random(seed), "sequences")
-    quick = try_case(subject, case, reported=True).report
+    quick = try_case(subject, case).report
     monkeypatch.setattr("dlpc_host._sim.clock.VirtualLoop.skip_to", lambda loop, time_ps: False)
-    assert try_case(subject, case, reported=True).report == quick
+    assert try_case(subject, case).report == quick

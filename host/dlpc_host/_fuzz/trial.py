@@ -3,7 +3,7 @@
 import asyncio
 import inspect
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,7 @@ from dlpc_host._inputs.tables import Settings, Table, settings_table
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, PS_PER_US, format_time
 from dlpc_host._jig.line import LineError
 from dlpc_host._rules.checker import find_failures
+from dlpc_host._rules.report import Report
 from dlpc_host._sim import design
 from dlpc_host.adapters import virtual_time
 
@@ -133,15 +134,18 @@ class Trial:
         self._attempt(call)
         driving = False
 
-    def finish(self, reported: bool = False) -> Outcome:
+    def wind_up(self) -> None:
         self._attempt(self._shut_down)
         self._attempt(self._recover)
         edges = pairwise(self._rig.timeline)
         self._features.update(Edge(old.state, new.state, new.cause) for old, new in edges)
-        if reported:
-            report = self.bench.check()
-        else:
-            report = self._rig.qualify(find_failures(self._device, self._rig.trace(), self._subject.profile))
+
+    def finish(self) -> Outcome:
+        self.wind_up()
+        report = self.bench.check()
+        return self.judge(report)._replace(report=report)
+
+    def judge(self, report: Report) -> Outcome:
         excused = tuple(
             rule.id for rule in report.failures if self._witness and self._witness.blame.excuses(rule)
         )
@@ -152,7 +156,7 @@ class Trial:
             self.failure = Failure(RULE, broken[0].id, str(broken[0]).removeprefix("FAIL "))
         if not self._witness and any(step.cause == faults.INTERNAL for step in self._rig.timeline):
             self.failure = Failure(EXCEPTION, "jig", "the jig's firmware shut down with cause internal")
-        return Outcome(self.failure, self._features, report if reported else None, excused)
+        return Outcome(self.failure, self._features, None, excused)
 
     def write_vcd(self, path: Path) -> None:
         self.bench.write_vcd(path)
@@ -217,19 +221,44 @@ def require_a_working_driver(subject: Subject) -> None:
         raise InputError(f"the driver gives up even on a sound board: {trial.refusal}")
 
 
-def try_case(subject: Subject, case: Case, vcd: Path | None = None, reported: bool = False) -> Outcome:
+def _play(stack: ExitStack, subject: Subject, case: Case) -> Trial:
     trial = Trial(subject, case.board, served=any("link" in step for step in case.steps))
-    try:
-        steps = [trial.read(step) for step in case.steps]
-        if case.target == DRIVER:
-            trial.drive(steps)
-        else:
-            for step in steps:
-                trial.take(step)
-        outcome = trial.finish(reported)
+    stack.callback(_close_quietly, trial)
+    steps = [trial.read(step) for step in case.steps]
+    if case.target == DRIVER:
+        trial.drive(steps)
+    else:
+        for step in steps:
+            trial.take(step)
+    return trial
+
+
+def _close_quietly(trial: Trial) -> None:
+    with suppress(InputError):
+        trial.close()
+
+
+def try_case(subject: Subject, case: Case, vcd: Path | None = None) -> Outcome:
+    """The outcome with a report on every rule."""
+    with ExitStack() as stack:
+        trial = _play(stack, subject, case)
+        outcome = trial.finish()
         if vcd:
             trial.write_vcd(vcd)
         return outcome
-    finally:
-        with suppress(InputError):
-            trial.close()
+
+
+def try_cases(subject: Subject, cases: list[Case]) -> list[Outcome]:
+    """The same outcomes without reports. Playing all, drawing all and then checking all is quicker."""
+    if subject.port and len(cases) > 1:  # A jig is one board.
+        return [outcome for case in cases for outcome in try_cases(subject, [case])]
+    with ExitStack() as stack:
+        trials = []
+        for case in cases:
+            trials.append(_play(stack, subject, case))
+            trials[-1].wind_up()
+        rigs = [trial.bench._rig for trial in trials]
+        reports = find_failures(subject.device, [rig.trace() for rig in rigs], subject.profile)
+        return [
+            trial.judge(rig.qualify(report)) for trial, rig, report in zip(trials, rigs, reports, strict=True)
+        ]

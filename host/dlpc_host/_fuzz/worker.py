@@ -14,7 +14,7 @@ from dlpc_host._fuzz.jig_safety import made_safe
 from dlpc_host._fuzz.outcome import Failure, Outcome
 from dlpc_host._fuzz.probes import Probes
 from dlpc_host._fuzz.subject import DRIVER, FRAMES, MODEL, Subject
-from dlpc_host._fuzz.trial import require_a_working_driver, try_case
+from dlpc_host._fuzz.trial import require_a_working_driver, try_case, try_cases
 
 _FRESH_SHARE = 0.4
 
@@ -63,10 +63,11 @@ class Worker:
     def run(self, batch: Batch) -> list[News]:
         """Only the cases that reached something new, or failed in a way that this batch had not seen."""
         rng, known, news = Random(batch.seed), set(batch.known), []
-        attempt = self._bare_link.try_case if batch.target == FRAMES else self._try
         with self._probes.inserted(), _collecting_afterwards():
-            for case in [*batch.given, *(self._invent(rng, batch) for _ in range(batch.invented))]:
-                failure, features, *_ = attempt(case)
+            cases = [*batch.given, *(self._invent(rng, batch) for _ in range(batch.invented))]
+            bare = batch.target in (FRAMES, MODEL)
+            outcomes = map(self._bare_link.try_case, cases) if bare else try_cases(self.subject, cases)
+            for case, (failure, features, *_) in zip(cases, outcomes, strict=True):
                 if failure:
                     features = {failure.signature}
                 if not features <= known:
@@ -85,10 +86,7 @@ class Worker:
         """The last word on a case. For frames that means a whole board, not the bare link."""
         with self._probes.inserted():
             if case.target != MODEL:
-                return try_case(self.subject, case, vcd, reported=True)
+                return try_case(self.subject, case, vcd)
             if vcd:  # This shows the same damage on its way to the simulated DMD.
                 try_case(self.subject, case, vcd)
-            return self._try(case)
-
-    def _try(self, case: Case) -> Outcome:
-        return self._bare_link.try_case(case) if case.target == MODEL else try_case(self.subject, case)
+            return self._bare_link.try_case(case)

@@ -1,5 +1,7 @@
 """Applies a device's rules to a trace."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from dlpc.devices.description import Device
@@ -19,11 +21,17 @@ def check(device: Device, trace: Trace, profile: Profile) -> Report:
     return Report(device.name, tuple(_apply(rule, evidence, flat) for rule in rules_for(device)))
 
 
-def find_failures(device: Device, trace: Trace, profile: Profile) -> Report:
-    """The failed rules alone, without the cost of describing the others."""
-    evidence = Evidence(device, trace, profile)
-    results = (_first_failure(rule, evidence, _findings(rule, evidence)[0]) for rule in rules_for(device))
-    return Report(device.name, tuple(filter(None, results)))
+def find_failures(device: Device, traces: Iterable[Trace], profile: Profile) -> list[Report]:
+    """Each trace's failed rules, without the cost of describing the others.
+
+    One rule judges every trace before the next begins, so that its code stays in the processor's cache.
+    """
+    each = [Evidence(device, trace, profile) for trace in traces]
+    by_rule = [
+        [_first_failure(rule, evidence, _findings(rule, evidence)[0]) for evidence in each]
+        for rule in rules_for(device)
+    ]
+    return [Report(device.name, tuple(filter(None, results))) for results in zip(*by_rule, strict=True)]
 
 
 def _is_flat(trace: Trace) -> bool:
