@@ -1,6 +1,7 @@
 """Measurements with their uncertainty, and what comparing them to a limit shows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +34,44 @@ class Finding(NamedTuple):
     needs: str  # "at least" or "at most".
 
 
+class Reading(NamedTuple):
+    """A value, when it was seen, and the bounds within which the true value lies."""
+
+    value: float
+    time_ps: int
+    lower: float
+    upper: float
+
+
+_LOWER, _UPPER = attrgetter("lower"), attrgetter("upper")
+
+
+class Readings(NamedTuple):
+    each: list[Reading]
+    unit: str
+
+    def at_least(self, limit: float, figure: str, text: str) -> Iterator[Finding]:
+        return self._worst(1, limit, figure, text)
+
+    def at_most(self, limit: float, figure: str, text: str) -> Iterator[Finding]:
+        return self._worst(-1, limit, figure, text)
+
+    def _worst(self, sign: int, limit: float, figure: str, text: str) -> Iterator[Finding]:
+        """A failure must hold at the hopeful bound, and a pass at the gloomy one."""
+        each, unit = self
+        if not each:
+            return
+        extreme, gloomy, hopeful = (min, _LOWER, _UPPER) if sign > 0 else (max, _UPPER, _LOWER)
+        worst, status = extreme(each, key=gloomy), PASS
+        if not _holds(sign, gloomy(worst), limit, unit):
+            doubted = extreme(each, key=hopeful)
+            sure = not _holds(sign, hopeful(doubted), limit, unit)
+            worst, status = (doubted, FAIL) if sure else (worst, UNCHECKED)
+        yield _finding(status, sign, worst.value, limit, unit, worst.time_ps, figure, text)
+
+
 class Measured(NamedTuple):
-    """Values, when each was seen, and the bounds within which each true value lies."""
+    """Readings in bulk, with an array for each field."""
 
     values: Numbers
     times_ps: Ints
@@ -47,25 +84,18 @@ class Measured(NamedTuple):
         return Measured(values, times_ps, lower, upper, self.unit)
 
     def at_least(self, limit: float, figure: str, text: str) -> Iterator[Finding]:
-        return self._worst(1, self.lower, self.upper, limit, figure, text)
+        return self._extremes(np.ndarray.argmin).at_least(limit, figure, text)
 
     def at_most(self, limit: float, figure: str, text: str) -> Iterator[Finding]:
-        return self._worst(-1, self.upper, self.lower, limit, figure, text)
+        return self._extremes(np.ndarray.argmax).at_most(limit, figure, text)
 
-    def _worst(
-        self, sign: int, gloomy: Numbers, hopeful: Numbers, limit: float, figure: str, text: str
-    ) -> Iterator[Finding]:
-        """A failure must hold at the hopeful bound, and a pass at the gloomy one."""
-        if not len(self.values):
-            return
-        index = gloomy.argmin() if sign > 0 else gloomy.argmax()
-        status = PASS
-        if not _holds(sign, gloomy.item(index), limit, self.unit):
-            doubted = hopeful.argmin() if sign > 0 else hopeful.argmax()
-            sure = not _holds(sign, hopeful.item(doubted), limit, self.unit)
-            index, status = (doubted, FAIL) if sure else (index, UNCHECKED)
-        value, time_ps = self.values.item(index), self.times_ps.item(index)
-        yield _finding(status, sign, value, limit, self.unit, time_ps, figure, text)
+    def _extremes(self, find: Callable[[Numbers], Any]) -> Readings:
+        values, times_ps, lower, upper, unit = self
+        if not len(values):
+            return Readings([], unit)
+        indices = [find(lower)] if lower is upper else sorted((find(lower), find(upper)))
+        each = [Reading(values.item(at), times_ps.item(at), lower.item(at), upper.item(at)) for at in indices]
+        return Readings(each, unit)
 
 
 def _holds(sign: int, value: float, limit: float, unit: str) -> bool:

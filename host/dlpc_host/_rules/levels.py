@@ -1,13 +1,23 @@
 """Rules on voltages: each rail's own limits, and the differences between rails."""
 
+import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 
 from dlpc_host._inputs.units import PS_PER_MS
 from dlpc_host._rules.evidence import Evidence
-from dlpc_host._rules.findings import FAIL, Finding, Measured, Unchecked, measured, peak_within
+from dlpc_host._rules.findings import (
+    FAIL,
+    Finding,
+    Measured,
+    Reading,
+    Readings,
+    Unchecked,
+    measured,
+    peak_within,
+)
 from dlpc_host._rules.spans import AFTER, BEFORE
 from dlpc_host._trace.names import enable_pin, mbrst_lines
 from dlpc_host._trace.signals import Analog, Floats, Ints
@@ -16,7 +26,6 @@ MOST_CYCLES = 5000
 
 # A rail has stalled, and is not ramping, if it spends this long and this share of a stretch in one band.
 _STALL_PS, _STALL_SHARE, _STALL_BAND = PS_PER_MS, 0.25, 0.01
-_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _CHUNK_SAMPLES = 1 << 16  # Small enough to stay in the processor's cache.
 
 
@@ -54,23 +63,21 @@ def _within(
 
 def recommended_range(evidence: Evidence) -> Iterator[Finding]:
     for rail in evidence.present(evidence.device.rails):
-        started = evidence.started(rail)
-        if len(started.starts.times_ps) > MOST_CYCLES:
+        ons_ps, offs_ps = evidence.started(rail).bounds_ps()
+        if len(ons_ps) > MOST_CYCLES:
             raise Unchecked(f"{rail} switches more than {MOST_CYCLES} times: is it really that supply?")
-        for on_ps, off_ps in zip(
-            started.starts.times_ps.tolist(), started.ends.times_ps.tolist(), strict=True
-        ):
-            yield from _one_cycle(evidence, rail, on_ps, off_ps)
+        settles_ps, leaves_ps = evidence.settled(rail).bounds_ps()
+        for on_ps, off_ps in zip(ons_ps, offs_ps, strict=True):
+            first, last = bisect_left(settles_ps, on_ps), bisect_left(settles_ps, off_ps)
+            if first == last:
+                yield from _stalled(evidence, rail, on_ps, off_ps)
+            else:
+                yield from _one_cycle(evidence, rail, settles_ps[first], leaves_ps[last - 1], off_ps)
 
 
-def _one_cycle(evidence: Evidence, rail: str, on_ps: int, off_ps: int) -> Iterator[Finding]:
-    """From first settling to last leaving, a rail must be in range. Outside that, it must be on the move."""
-    signal, settled, figure = evidence.analog(rail), evidence.settled(rail), rail + ".range_mv"
-    first, last = settled.starts.times_ps.searchsorted([on_ps, off_ps]).tolist()
-    if first == last:
-        yield from _stalled(evidence, rail, on_ps, off_ps)
-        return
-    from_ps, until_ps = int(settled.starts.times_ps[first]), int(settled.ends.times_ps[last - 1])
+def _one_cycle(evidence: Evidence, rail: str, from_ps: int, until_ps: int, off_ps: int) -> Iterator[Finding]:
+    """From first settling to last leaving, a rail must be in range. After that, it must be on the move."""
+    signal, figure = evidence.analog(rail), rail + ".range_mv"
     enable = evidence.trace.logic.get(enable_pin(evidence.device, rail))
     if enable and until_ps != AFTER and enable.value_at(until_ps) == 1:
         # It left its range without being turned off.
@@ -83,8 +90,9 @@ def _one_cycle(evidence: Evidence, rail: str, on_ps: int, off_ps: int) -> Iterat
     else:
         yield from _stalled(evidence, rail, until_ps, off_ps)
     # Where two samples share a time, they are a step, and only the inner one is within the stretch.
-    lefts, rights = (signal.times_ps.searchsorted([from_ps, until_ps], side).tolist() for side in _SIDES)
-    begin, end = max(lefts[0], rights[0] - 1), min(rights[1], lefts[1] + 1)
+    times_ps = signal.times_ps.data
+    begin = max(bisect_left(times_ps, from_ps), bisect_right(times_ps, from_ps) - 1)
+    end = min(bisect_right(times_ps, until_ps), bisect_left(times_ps, until_ps) + 1)
     begin, end = _without_edges(
         signal, begin, end, evidence.range_v(rail)[0], from_ps != BEFORE, until_ps != AFTER
     )
@@ -104,7 +112,7 @@ def _without_edges(
     indices = signal.deciding(inside_v, dip_v, begin, end)
     volts = signal.volts[indices]
     well_inside = deeper(volts, inside_v)
-    if not well_inside.any():
+    if not np.count_nonzero(well_inside):
         well_inside = volts == (volts.max() if near_v > 0 else volts.min())
     kept = indices[well_inside | ~deeper(volts, dip_v)]
     return kept.item(0) if rose else begin, kept.item(-1) + 1 if fell else end
@@ -132,7 +140,7 @@ def _stalled(evidence: Evidence, rail: str, from_ps: int, until_ps: int) -> Iter
 
 def _is_one_ramp(signal: Analog, from_ps: int, until_ps: int, nominal_v: float) -> bool:
     """A straight line across ten bands cannot spend a quarter of its time in one."""
-    after = signal.times_ps.searchsorted(from_ps, "right")
+    after = bisect_right(signal.times_ps.data, from_ps)
     if signal.noise_v or signal.times_ps.item(after) < until_ps:
         return False
     share = (until_ps - from_ps) / (signal.times_ps.item(after) - signal.times_ps.item(after - 1))
@@ -178,9 +186,10 @@ def _apart(evidence: Evidence, one: str, other: str, figure: str) -> Iterator[Fi
         certain_v = max((a_low - b_high).max(), (b_low - a_high).max())
         possible_v = max((a_high - b_low).max(), (b_high - a_low).max())
     if possible_v > limit_v or evidence.started(one) or evidence.started(other):
-        bounds_v = np.array([[certain_v - np.hypot(a.noise_v, b.noise_v)], [possible_v]])
-        widest = Measured(np.array([seen_v]), times_ps[[index]], bounds_v[0], bounds_v[1], "V")
-        yield from widest.at_most(limit_v, figure, f"{one} was {{}} from {other}")
+        widest = Reading(
+            seen_v, times_ps.item(index), certain_v - math.hypot(a.noise_v, b.noise_v), possible_v
+        )
+        yield from Readings([widest], "V").at_most(limit_v, figure, f"{one} was {{}} from {other}")
 
 
 def _brackets(signal: Analog, times_ps: Ints) -> tuple[Floats, Floats]:

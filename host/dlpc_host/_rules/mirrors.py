@@ -6,8 +6,8 @@ import numpy as np
 
 from dlpc_host._inputs.units import PS_PER_NS, PS_PER_US
 from dlpc_host._rules.evidence import Evidence
-from dlpc_host._rules.findings import Finding, Measured, Unchecked, measured
-from dlpc_host._rules.spans import AFTER, BEFORE, Moments, Spans
+from dlpc_host._rules.findings import Finding, Readings, Unchecked, measured
+from dlpc_host._rules.spans import AFTER, Spans, moments
 from dlpc_host._trace.names import LOAD_GROUPS, SEQUENCE_ON, enable_pin, mbrst_lines
 from dlpc_host._trace.signals import Ints
 from dlpc_host._wire.commands import PARK, RESET, UNPARK, Commands, name_groups
@@ -40,7 +40,7 @@ def switching(evidence: Evidence) -> Iterator[Finding]:
     probed = [line for line in mbrst_lines(evidence.device) if evidence.has(line)]
     if probed and not evidence.has("RESET_STROBE"):
         for line in probed:
-            starts_ps = evidence.beyond(line, _MBRST_RESET_V).starts.seen().times_ps
+            starts_ps = np.array(evidence.beyond(line, _MBRST_RESET_V).starts.times_ps, np.int64)
             doubt_ps = evidence.analog(line).resolution_ps
             if doubt_ps > evidence.profile["reset"]["reset_step_ns"] * PS_PER_NS / 2:
                 raise Unchecked(f"{line} is sampled too coarsely to show every reset")
@@ -95,18 +95,19 @@ def _parked(evidence: Evidence) -> Spans:
     commands = evidence.commands
     if not len(commands.kinds):
         raise Unchecked("the mirrors were never commanded")
-    parks = np.append(commands.kinds[0] == UNPARK, commands.kinds == PARK)
-    starts_ps = np.append(BEFORE, commands.ends_ps)[parks & ~np.append(False, parks[:-1])]
-    ends_ps = np.append(commands.starts_ps, AFTER)[parks & ~np.append(parks[1:], False)]
-    first_ps = evidence.trace.start_ps if parks[0] else int(commands.starts_ps[0])
-    doubt_ps = commands.resolution_ps
-    return Spans(Moments(starts_ps, doubt_ps), Moments(ends_ps, doubt_ps), first_ps, evidence.trace.end_ps)
+    under_way = commands.kinds.item(0) == UNPARK
+    after = commands.kinds == PARK
+    before = np.concatenate(([under_way], after[:-1]))
+    starts = moments(commands.ends_ps[after & ~before], commands.resolution_ps)
+    ends = moments(commands.starts_ps[before & ~after], commands.resolution_ps)
+    first_ps = evidence.trace.start_ps if under_way else commands.starts_ps.item(0)
+    return Spans(starts, ends, under_way, first_ps, evidence.trace.end_ps)
 
 
 def unpark_last(evidence: Evidence) -> Iterator[Finding]:
     unparks = evidence.commands.of_kind(UNPARK)
     for rail in evidence.each(evidence.device.high_rails):
-        waited = evidence.settled(rail).lasted(Moments(unparks.starts_ps, unparks.resolution_ps))
+        waited = evidence.settled(rail).lasted(moments(unparks.starts_ps, unparks.resolution_ps))
         yield from waited.at_least(
             0, "power_up_order", f"the mirrors were unparked {{}} after {rail} settled"
         )
@@ -116,9 +117,9 @@ def park_before_power_down(evidence: Evidence) -> Iterator[Finding]:
     parked = evidence.once(_parked)
     for rail in evidence.device.high_rails:
         enable = evidence.trace.logic.get(enable_pin(evidence.device, rail))
-        offs = Moments(enable.falls_ps, enable.resolution_ps) if enable else None
+        offs = moments(enable.falls_ps, enable.resolution_ps) if enable else None
         if offs is None and evidence.has(rail):
-            offs = evidence.settled(rail).ends.seen()
+            offs = evidence.settled(rail).ends
         if offs is not None:
             yield from parked.lasted(offs).at_least(
                 0, "power_down_order", f"{rail} was turned off {{}} after the park"
@@ -131,9 +132,9 @@ def park_before_power_down(evidence: Evidence) -> Iterator[Finding]:
 def park_time(evidence: Evidence) -> Iterator[Finding]:
     figures = {evidence.device.run_pin: "park_us", evidence.device.warning_pin: "fast_park_us"}
     for pin in evidence.present(figures):
-        signal = evidence.logic(pin)
-        waited: Measured = evidence.once(_parked).awaited(Moments(signal.falls_ps, signal.resolution_ps))
+        falls = evidence.at_level(pin, 0).starts
+        waited = [wait for wait in evidence.once(_parked).awaited(falls).each if wait.value > 0]
         most_ps = evidence.figure(figures[pin]) * PS_PER_US
         text = f"the mirrors were still not parked {{}} after {pin} fell"
-        for found in waited.where(waited.values > 0).at_most(most_ps, figures[pin], text):
+        for found in Readings(waited, "s").at_most(most_ps, figures[pin], text):
             yield found if found.margin < 0 else found._replace(text=f"the park ended {{}} after {pin} fell")

@@ -6,17 +6,17 @@ import numpy as np
 
 from dlpc_host._inputs.units import PS_PER_NS, PS_PER_US
 from dlpc_host._rules.evidence import Evidence
-from dlpc_host._rules.findings import FAIL, Finding, Measured
-from dlpc_host._rules.spans import AFTER, BEFORE, Moments, Spans
+from dlpc_host._rules.findings import FAIL, Finding, Measured, Readings
+from dlpc_host._rules.spans import AFTER, Moments, Spans
 from dlpc_host._trace.names import LOAD_GROUPS, dmd_inputs
 
 
 def _must_follow(first: Spans, then: Spans, least_ps: int, figure: str, text: str) -> Iterator[Finding]:
     """Each of `then` starts at least so long into one of `first`."""
-    yield from first.lasted(then.starts.seen()).at_least(least_ps, figure, text)
-    if then and then.starts.times_ps[0] == BEFORE:
+    yield from first.lasted(then.starts).at_least(least_ps, figure, text)
+    if then.under_way:
         # It began before the capture did: too late to pass, but not to fail.
-        opening = first.lasted(Moments(np.array([then.first_ps]), 0))
+        opening = first.lasted(Moments([then.first_ps], 0))
         yield from (found for found in opening.at_least(least_ps, figure, text) if found.status == FAIL)
 
 
@@ -47,34 +47,20 @@ def bias_delay(evidence: Evidence) -> Iterator[Finding]:
 def inputs_low_on_the_way_up(evidence: Evidence) -> Iterator[Finding]:
     for core in evidence.each(evidence.device.core_rails):
         settled = evidence.settled(core)
-        bounds_ps = np.concatenate(
-            [[BEFORE, settled.first_ps], settled.starts.times_ps, settled.ends.times_ps]
-        )
-        bounds_ps.sort()
         for pin in evidence.present(dmd_inputs(evidence.device)):
-            signal = evidence.logic(pin)
-            # Only the first rise after each change of the rail can be the worst.
-            index = signal.rises_ps.searchsorted(bounds_ps)
-            rises_ps = signal.rises_ps[index[index < len(signal.rises_ps)]]
-            starts = Moments(
-                np.append(BEFORE, rises_ps) if signal.values[0] == 1 else rises_ps, signal.resolution_ps
-            )
-            highs = Spans(starts, starts, signal.start_ps, signal.end_ps)
-            yield from _must_follow(
-                settled, highs, 0, "power_up_order", f"{pin} rose {{}} after {core} settled"
-            )
+            text = f"{pin} rose {{}} after {core} settled"
+            yield from _must_follow(settled, evidence.at_level(pin, 1), 0, "power_up_order", text)
 
 
 def core_last(evidence: Evidence) -> Iterator[Finding]:
     for core in evidence.each(evidence.device.core_rails):
         for high in evidence.each(evidence.device.high_rails):
             signal = evidence.analog(high)
-            times_ps, doubts_ps = leaves = (
-                evidence.settled(core).ends.seen().between(signal.start_ps, signal.end_ps)
-            )
+            leaves = evidence.settled(core).ends.between(signal.start_ps, signal.end_ps)
+            times_ps = np.array(leaves.times_ps, np.int64)
             volts = least_v = most_v = abs(signal.at(times_ps))
-            if signal.resolution_ps or not leaves.exact:
-                reach_ps = doubts_ps + signal.resolution_ps
+            if signal.resolution_ps or leaves.doubts_ps:
+                reach_ps = np.array(leaves.doubts_ps, np.int64) + signal.resolution_ps
                 around_ps = np.clip(
                     [times_ps - reach_ps, times_ps + reach_ps], signal.start_ps, signal.end_ps
                 )
@@ -89,18 +75,15 @@ def core_hold(evidence: Evidence) -> Iterator[Finding]:
     device = evidence.device
     for core in evidence.each(device.core_rails):
         for high in evidence.each(device.high_rails):
-            held = (
-                evidence.outside(high, device.discharged_mv)
-                .inverse()
-                .lasted(evidence.settled(core).ends.seen())
-            )
+            discharged = evidence.outside(high, device.discharged_mv).inverse()
+            held = discharged.lasted(evidence.settled(core).ends)
             text = f"{core} left its range {{}} after {high} had discharged"
             yield from held.at_least(device.core_hold_us * PS_PER_US, "core_hold_us", text)
 
 
 def inputs_low_on_the_way_down(evidence: Evidence) -> Iterator[Finding]:
     for core in evidence.each(evidence.device.core_rails):
-        leaves = evidence.settled(core).ends.seen()
+        leaves = evidence.settled(core).ends
         for pin in evidence.present(dmd_inputs(evidence.device)):
             low = evidence.at_level(pin, 0).lasted(leaves)
             yield from low.at_least(
@@ -114,7 +97,7 @@ def oez_first(evidence: Evidence) -> Iterator[Finding]:
         if name == "PG_OFFSET":
             events, verb = _falls(evidence, name), "fell"
         else:
-            events, verb = evidence.started(name).starts.seen(), "started"
+            events, verb = evidence.started(name).starts, "started"
         yield from disabled.lasted(events).at_least(
             0, "offset_order", f"{name} {verb} {{}} after RESET_OEZ rose"
         )
@@ -122,11 +105,13 @@ def oez_first(evidence: Evidence) -> Iterator[Finding]:
 
 def pg_hold(evidence: Evidence) -> Iterator[Finding]:
     evidence.require(["EN_OFFSET", "PG_OFFSET"])
-    held = evidence.at_level("EN_OFFSET", 0).lasted(_falls(evidence, "PG_OFFSET"))
+    disabled, falls = evidence.at_level("EN_OFFSET", 0), _falls(evidence, "PG_OFFSET")
     if evidence.has(evidence.device.warning_pin):
-        held = held.where(evidence.logic(evidence.device.warning_pin).at(held.times_ps) != 0)
+        warning = evidence.logic(evidence.device.warning_pin)
+        held = disabled.lasted(falls.where(lambda time_ps: warning.value_at(time_ps) != 0))
     else:  # The wrong order is allowed in an emergency, and nothing here says whether it was one.
-        held = held._replace(upper=np.where(held.values < 0, AFTER, held.upper))
+        each = disabled.lasted(falls).each
+        held = Readings([one._replace(upper=AFTER) if one.value < 0 else one for one in each], "s")
     least_ps = evidence.figure("pg_hold_ns") * PS_PER_NS
     return held.at_least(least_ps, "pg_hold_ns", "PG_OFFSET fell {} after EN_OFFSET")
 
@@ -136,8 +121,8 @@ def pwrdnz_release(evidence: Evidence) -> Iterator[Finding]:
     evidence.require([*rails, "PWRDNZ"])
     low = evidence.at_level("PWRDNZ", 0)
     for last, other in (rails, rails[::-1]):
-        settles = evidence.settled(last).starts.seen()
-        waited = low.awaited(settles.where(evidence.settled(other).contain(settles.times_ps)))
+        settles = evidence.settled(last).starts
+        waited = low.awaited(settles.where(evidence.settled(other).contain))
         most_ps = evidence.figure("pwrdnz_release_us") * PS_PER_US
         yield from waited.at_most(most_ps, "pwrdnz_release_us", f"PWRDNZ was low {{}} after {last} settled")
 
@@ -154,12 +139,11 @@ def pwrdnz_pulse(evidence: Evidence) -> Iterator[Finding]:
 
 
 def pwrdnz_recovery(evidence: Evidence) -> Iterator[Finding]:
-    loads = evidence.at_level(LOAD_GROUPS, 0).ends.seen()
+    loads = evidence.at_level(LOAD_GROUPS, 0).ends
     waited = evidence.at_level("PWRDNZ", 1).lasted(loads)
     least_ps = evidence.device.receiver_recovery_ns * PS_PER_NS
     return waited.at_least(least_ps, "receiver_recovery_ns", "pixel data came {} after PWRDNZ rose")
 
 
 def _falls(evidence: Evidence, pin: str) -> Moments:
-    signal = evidence.logic(pin)
-    return Moments(signal.falls_ps, signal.resolution_ps)
+    return evidence.at_level(pin, 0).starts

@@ -1,11 +1,16 @@
-"""Stretches of time in which something holds. Most sequencing rules ask how long one has lasted."""
+"""Stretches of time in which something holds. Most sequencing rules ask how long one has lasted.
 
+numpy finds the spans among the samples. They and their events are then few, and plain integers are quicker.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dlpc_host._rules.findings import Measured
+from dlpc_host._rules.findings import Reading, Readings
 from dlpc_host._trace.signals import BLOCK_SAMPLES, Analog, Ints, Logic
 
 BEFORE, AFTER = -(1 << 61), 1 << 61  # The start or end of a span that reaches out of the capture.
@@ -14,98 +19,117 @@ BEFORE, AFTER = -(1 << 61), 1 << 61  # The start or end of a span that reaches o
 class Moments(NamedTuple):
     """In order of time. The doubt is one number for all, or one for each."""
 
-    times_ps: Ints
-    doubts_ps: Ints | int
+    times_ps: Sequence[int]
+    doubts_ps: list[int] | int
 
-    def where(self, chosen: "np.typing.NDArray[np.bool_] | Ints | slice") -> "Moments":
-        doubts_ps = self.doubts_ps
-        return Moments(self.times_ps[chosen], doubts_ps if isinstance(doubts_ps, int) else doubts_ps[chosen])
-
-    def between(self, first_ps: int, last_ps: int) -> "Moments":
-        times_ps = self.times_ps
-        if not len(times_ps) or (first_ps <= times_ps.item(0) and times_ps.item(-1) <= last_ps):
-            return self
-        return self.where(slice(times_ps.searchsorted(first_ps), times_ps.searchsorted(last_ps, "right")))
-
-    def seen(self) -> "Moments":
-        return self.between(BEFORE + 1, AFTER - 1)
-
-    def padded(self, before: list[int], after: list[int]) -> "Moments":
-        """With more moments, of no doubt, at either end."""
-        times_ps, doubts_ps = self
-        times_ps = np.concatenate((_ints(before), times_ps, _ints(after)))
-        if self.exact:
-            return Moments(times_ps, 0)
-        doubts_ps = np.broadcast_to(doubts_ps, len(self.times_ps))
-        return Moments(times_ps, np.pad(doubts_ps, (len(before), len(after))))
+    def doubt_ps(self, index: int) -> int:
+        """0 beyond either end."""
+        if not 0 <= index < len(self.times_ps):
+            return 0
+        return self.doubts_ps if isinstance(self.doubts_ps, int) else self.doubts_ps[index]
 
     @property
-    def exact(self) -> bool:
-        return isinstance(self.doubts_ps, int) and not self.doubts_ps
+    def most_doubt_ps(self) -> int:
+        return self.doubts_ps if isinstance(self.doubts_ps, int) else max(self.doubts_ps, default=0)
+
+    def part(self, chosen: slice) -> "Moments":
+        times_ps, doubts_ps = self
+        return Moments(times_ps[chosen], doubts_ps if isinstance(doubts_ps, int) else doubts_ps[chosen])
+
+    def between(self, first_ps: int, last_ps: int) -> "Moments":
+        return self.part(slice(bisect_left(self.times_ps, first_ps), bisect_right(self.times_ps, last_ps)))
+
+    def where(self, wanted: Callable[[int], bool]) -> "Moments":
+        chosen = [index for index, time_ps in enumerate(self.times_ps) if wanted(time_ps)]
+        return Moments([self.times_ps[index] for index in chosen], [self.doubt_ps(index) for index in chosen])
 
 
-def _ints(values: list[int]) -> Ints:
-    return np.array(values, np.int64)
+class Spans(NamedTuple):
+    """The starts and ends that were seen. Nothing is known before `first_ps` or after `last_ps`."""
 
-
-class Spans:
-    """`first_ps` and `last_ps` bound the part of time about which anything is known."""
-
-    def __init__(self, starts: Moments, ends: Moments, first_ps: int, last_ps: int) -> None:
-        self.starts, self.ends, self.first_ps, self.last_ps = starts, ends, first_ps, last_ps
-        self._next_starts: Moments | None = None
+    starts: Moments
+    ends: Moments
+    under_way: bool  # The first span began before the capture did.
+    first_ps: int
+    last_ps: int
 
     def __bool__(self) -> bool:
-        return len(self.starts.times_ps) > 0
+        return self.under_way or len(self.starts.times_ps) > 0
 
-    def contain(self, times_ps: Ints) -> "np.typing.NDArray[np.bool_]":
-        begun = self.starts.times_ps.searchsorted(times_ps, "right")
-        inside: np.typing.NDArray[np.bool_] = begun > self.ends.times_ps.searchsorted(times_ps, "right")
-        return inside & (times_ps >= self.first_ps) & (times_ps <= self.last_ps)
+    def bounds_ps(self) -> tuple[list[int], list[int]]:
+        """Every span's start, and every span's end."""
+        starts_ps, ends_ps = [*[BEFORE] * self.under_way, *self.starts.times_ps], [*self.ends.times_ps]
+        return starts_ps, ends_ps + [AFTER] * (len(starts_ps) - len(ends_ps))
+
+    def contain(self, time_ps: int) -> bool:
+        begun = self.under_way + bisect_right(self.starts.times_ps, time_ps)
+        return begun > bisect_right(self.ends.times_ps, time_ps) and self.first_ps <= time_ps <= self.last_ps
 
     def inverse(self) -> "Spans":
-        starts, ends = self.ends.padded([BEFORE], []), self.starts.padded([], [AFTER])
-        real = starts.times_ps < ends.times_ps
-        return Spans(starts.where(real), ends.where(real), self.first_ps, self.last_ps)
+        return Spans(self.ends, self.starts, not self.under_way, self.first_ps, self.last_ps)
 
-    def lasted(self, events: Moments) -> Measured:
-        """How long each event's span had lasted. Outside a span it is negative: the wait for the next."""
-        events = events.between(self.first_ps, self.last_ps)
-        times_ps, open_start = events.times_ps, bool(self) and self.starts.times_ps.item(0) == BEFORE
-        if not self._next_starts:
-            self._next_starts = self.starts.padded([], [self.last_ps + 1])
-            if open_start:
-                self._next_starts.times_ps[0] = self.first_ps
-        index = self.ends.times_ps.searchsorted(times_ps, "right")
-        starts = self._next_starts.where(index)
-        values = lower = upper = times_ps - starts.times_ps
-        if not (events.exact and starts.exact and self.ends.exact):
-            doubts_ps = events.doubts_ps + starts.doubts_ps
-            lower, upper = values - doubts_ps, values + doubts_ps
-            # An event close to a span's end may really have been on its other side.
-            ends = self.ends.padded([BEFORE], [AFTER])
-            previous, following = ends.where(index), ends.where(index + 1)
-            upper[times_ps - previous.times_ps < events.doubts_ps + previous.doubts_ps] = AFTER
-            lower[following.times_ps - times_ps < events.doubts_ps + following.doubts_ps] = BEFORE
-        return Measured(values, times_ps, lower, np.where(index, upper, AFTER) if open_start else upper, "s")
+    def lasted(self, events: Moments) -> Readings:
+        """How long each event's span had lasted. Outside a span it is negative: the wait for the next.
 
-    def awaited(self, events: Moments) -> Measured:
+        That only grows from one start or end to the next, so events that are clear of both are left out.
+        """
+        (starts_ps, start_doubts), (ends_ps, end_doubts), under_way, first_ps, last_ps = self
+        times_ps, readings, blur_ps, stretch_until_ps, clear_from_ps = events.times_ps, [], 0, BEFORE, BEFORE
+        if events.doubts_ps or start_doubts or end_doubts:
+            blur_ps = events.most_doubt_ps + max(self.starts.most_doubt_ps, self.ends.most_doubt_ps)
+        index, stop = bisect_left(times_ps, first_ps), bisect_right(times_ps, last_ps)
+        while index < stop:
+            time_ps = times_ps[index]
+            ended = bisect_right(ends_ps, time_ps)
+            begun = ended - under_way
+            start_ps = first_ps if begun < 0 else starts_ps[begun] if begun < len(starts_ps) else last_ps + 1
+            end_ps = ends_ps[ended] if ended < len(ends_ps) else AFTER
+            lower = upper = value = time_ps - start_ps
+            if blur_ps:
+                own_ps = events.doubt_ps(index)
+                doubt_ps = own_ps + self.starts.doubt_ps(begun)
+                lower, upper = value - doubt_ps, value + doubt_ps
+                # An event close to a span's end may really have been on its other side.
+                if ended and time_ps - ends_ps[ended - 1] < own_ps + self.ends.doubt_ps(ended - 1):
+                    upper = AFTER
+                if end_ps - time_ps < own_ps + self.ends.doubt_ps(ended):
+                    lower = BEFORE
+            readings.append(Reading(value, time_ps, lower, AFTER if begun < 0 else upper))
+            if time_ps >= stretch_until_ps:
+                stretch_until_ps = end_ps if start_ps <= time_ps else min(start_ps, end_ps)
+                clear_from_ps = time_ps + 2 * blur_ps
+            index += 1
+            if time_ps >= clear_from_ps:
+                index = bisect_left(times_ps, stretch_until_ps - blur_ps, index, stop)
+        return Readings(readings, "s")
+
+    def awaited(self, events: Moments) -> Readings:
         """How long after each event a span began; 0 for an event inside one."""
-        lasted = self.lasted(events)
-        upper = np.maximum(-lasted.lower, 0)
-        never = (lasted.values < 0) & (lasted.times_ps - lasted.values > self.last_ps)
-        upper[never] = AFTER
-        return Measured(
-            np.maximum(-lasted.values, 0), lasted.times_ps, np.maximum(-lasted.upper, 0), upper, "s"
-        )
+        readings = []
+        for value, time_ps, lower, upper in self.lasted(events).each:
+            never = time_ps - value > self.last_ps
+            readings.append(
+                Reading(max(-value, 0), time_ps, max(-upper, 0), AFTER if never else max(-lower, 0))
+            )
+        return Readings(readings, "s")
+
+
+def moments(times_ps: Ints, doubt_ps: int) -> Moments:
+    """A view, not a copy: a clock has millions of edges, of which few will be looked at."""
+    return Moments(times_ps.data, doubt_ps)
+
+
+def _alternating(changes: Moments, under_way: bool, signal: Analog | Logic) -> Spans:
+    starts, ends = changes.part(slice(under_way, None, 2)), changes.part(slice(not under_way, None, 2))
+    return Spans(starts, ends, under_way, signal.start_ps, signal.end_ps)
 
 
 def while_level(signal: Logic, level: int) -> Spans:
-    bounds_ps, doubt_ps = np.concatenate((signal.times_ps, (AFTER,))), signal.resolution_ps
-    bounds_ps[0] = BEFORE
-    index = (signal.values == level).nonzero()[0]
-    starts, ends = Moments(bounds_ps[index], doubt_ps), Moments(bounds_ps[1:][index], doubt_ps)
-    return Spans(starts, ends, signal.start_ps, signal.end_ps)
+    changes_ps = signal.edges_ps
+    if not signal.alternates:
+        holds = signal.values == level
+        changes_ps = changes_ps[holds[1:] != holds[:-1]]
+    return _alternating(moments(changes_ps, signal.resolution_ps), signal.values.item(0) == level, signal)
 
 
 def while_beyond(signal: Analog, level_v: float) -> Spans:
@@ -121,8 +145,7 @@ def while_beyond(signal: Analog, level_v: float) -> Spans:
         kept = signal.deciding(reached_v, left_v, 0, len(signal.volts))
         signal = replace(signal, times_ps=signal.times_ps[kept], volts=signal.volts[kept])
     volts = signal.volts
-    inside = np.empty(len(volts) + 2, bool)
-    inside[0] = inside[-1] = False
+    inside = np.zeros(len(volts) + 2, bool)
     beyond(volts, reached_v, out=inside[1:-1])
     crossings = (inside[1:] != inside[:-1]).nonzero()[0]
     if signal.noise_v and len(crossings):
@@ -133,18 +156,16 @@ def while_beyond(signal: Analog, level_v: float) -> Spans:
             ups[0] = 0
         ups, downs = ups[np.append(True, left[:-1])], downs[left]
         crossings = np.stack([ups, np.append(downs, len(volts))[: len(ups)]], 1).ravel()
-    both = _crossed(signal, crossings, level_v)
-    return Spans(both.where(slice(0, None, 2)), both.where(slice(1, None, 2)), signal.start_ps, signal.end_ps)
+    opens = len(crossings) > 0 and crossings.item(0) == 0
+    closes = len(crossings) > 0 and crossings.item(-1) == len(volts)
+    return _alternating(_crossed(signal, crossings[opens : len(crossings) - closes], level_v), opens, signal)
 
 
-def _crossed(signal: Analog, indices: Ints, level_v: float) -> Moments:
-    """When the level was crossed on the way to each sample."""
-    opens = len(indices) > 0 and indices.item(0) == 0
-    closes = len(indices) > 0 and indices.item(-1) == len(signal.volts)
-    after = indices[opens : len(indices) - closes]
+def _crossed(signal: Analog, after: Ints, level_v: float) -> Moments:
+    """When the level was crossed on the way to each of these samples."""
     before = after - 1
     from_v, from_ps = signal.volts[before], signal.times_ps[before]
     gaps_ps = signal.times_ps[after] - from_ps
     share = np.minimum(abs((level_v - from_v) / (signal.volts[after] - from_v)), 1)
-    seen = Moments(from_ps + (share * gaps_ps).astype(np.int64), gaps_ps if signal.resolution_ps else 0)
-    return seen.padded([BEFORE] * opens, [AFTER] * closes) if opens or closes else seen
+    times_ps = from_ps + (share * gaps_ps).astype(np.int64)
+    return Moments(times_ps.tolist(), gaps_ps.tolist() if signal.resolution_ps else 0)

@@ -1,5 +1,6 @@
 """The two kinds of signal, and the trace that holds them. Time is integer picoseconds."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -74,8 +75,13 @@ class Logic:
     def falls_ps(self) -> Ints:
         return self._edges_ps(1, 0)
 
+    @property
+    def alternates(self) -> bool:
+        """Whether it is only ever 0 or 1."""
+        return not self.has_gaps and self.values.item(self.values.argmax()) <= 1
+
     def _edges_ps(self, before: int, after: int) -> Ints:
-        if not self.has_gaps and self.values.max() <= 1:  # Its edges alternate.
+        if self.alternates:
             return np.ascontiguousarray(self.times_ps[1 if self.values[0] == before else 2 :: 2])
         edges_ps: Ints = self.edges_ps[(self.values[:-1] == before) & (self.values[1:] == after)]
         return edges_ps
@@ -91,7 +97,7 @@ class Logic:
         return bounds_ps, np.concatenate((_UNKNOWN, self.values, _UNKNOWN))
 
     def value_at(self, time_ps: int) -> int:
-        index = self.times_ps.searchsorted(time_ps, "right") - 1
+        index = bisect_right(self.times_ps.data, time_ps) - 1
         return UNKNOWN if index < 0 or time_ps > self.end_ps else self.values.item(index)
 
 
