@@ -81,8 +81,9 @@ class Codec:
 
     def _crc(self, body: bytes) -> bytes:
         table, shift, crc = self._crc_table, 8 * self._crc_bytes - 8, self._crc_initial
+        rest = (1 << shift) - 1
         for byte in body:
-            crc = (crc & (1 << shift) - 1) << 8 ^ table[crc >> shift ^ byte]
+            crc = (crc & rest) << 8 ^ table[crc >> shift ^ byte]
         return (crc ^ self._crc_final_xor).to_bytes(self._crc_bytes, "big")
 
 

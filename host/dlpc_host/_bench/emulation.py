@@ -46,7 +46,7 @@ class Emulation:
         self.advance(0)
 
     def make_hal(self) -> SimulatedHal:
-        return SimulatedHal(self.board, self._profile, self.timeline)
+        return SimulatedHal(self.board, self._loop, self._profile, self.timeline)
 
     def wrap_hal(self, hal: SimulatedHal) -> Hal:
         """What the firmware is given. A subclass can put something in between."""
@@ -201,8 +201,8 @@ class Emulation:
     def qualify(self, report: Report) -> Report:
         return report
 
-    def trace(self, every_pass: bool = False) -> Trace:
-        return draw(self.board, self._profile, every_pass)
+    def trace(self, every_pass: bool = False, every_pin: bool = True) -> Trace:
+        return draw(self.board, self._profile, every_pass, every_pin)
 
     def close(self) -> None:
         if not self._loop.is_closed():

@@ -163,7 +163,7 @@ class Remote:
         self._line.send(data)
         return b""
 
-    def trace(self, every_pass: bool = False) -> Trace:
+    def trace(self, every_pass: bool = False, every_pin: bool = True) -> Trace:
         self._poll()
         return self._log.trace()
 

@@ -16,6 +16,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import repeat
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
@@ -27,15 +28,13 @@ MOST_TURNS = 1_000_000  # Of all loops together, in one step of a case.
 _FIRMWARE, _HOST = (os.path.dirname(package.__file__ or "") + os.sep for package in (dlpc, dlpc_host))
 
 _reached: dict[int, None] = {}  # Storing a key is quicker than calling `set.add`.
-_turns_left = [MOST_TURNS]
+_turns = [repeat(True)]  # It runs dry when the loops have had their turns. No Python function is called.
 
 
-def _turn(place: int) -> None:
-    _turns_left[0] -= 1
-    if _turns_left[0] < 0:
-        frame = sys._getframe(1)
-        where = f"{os.path.basename(frame.f_code.co_filename)}:{frame.f_lineno}"
-        raise Caught(HANG, "loop", f"still looping after {MOST_TURNS:,} turns, at {where}")
+def _stop_looping() -> None:
+    frame = sys._getframe(1)
+    where = f"{os.path.basename(frame.f_code.co_filename)}:{frame.f_lineno}"
+    raise Caught(HANG, "loop", f"still looping after {MOST_TURNS:,} turns, at {where}")
 
 
 def _raising(place: int) -> None:
@@ -43,8 +42,15 @@ def _raising(place: int) -> None:
     _reached[place << 16 | (sys._getframe(2).f_lineno or 0)] = None
 
 
-_REACH, _TURN, _RAISE = "__dlpc_reached__[{}] = None", "__dlpc_turn__({})", "__dlpc_raise__({})"
-_PROBES = {"__dlpc_reached__": _reached, "__dlpc_turn__": _turn, "__dlpc_raise__": _raising}
+_REACH, _RAISE = "__dlpc_reached__[{}] = None", "__dlpc_raise__({})"
+_TURN = "if not __dlpc_next__(__dlpc_turns__[0], False): __dlpc_stop__()"
+_PROBES = {
+    "__dlpc_reached__": _reached,
+    "__dlpc_turns__": _turns,
+    "__dlpc_next__": next,
+    "__dlpc_stop__": _stop_looping,
+    "__dlpc_raise__": _raising,
+}
 
 
 class _Swap(NamedTuple):
@@ -76,12 +82,12 @@ class Probes:
 
 def begin_step() -> None:
     _reached.clear()
-    _turns_left[0] = MOST_TURNS
+    _turns[0] = repeat(True, MOST_TURNS)
 
 
 def end_step() -> Iterable[int]:
     """The places that were reached. They have the same numbers in every process."""
-    _turns_left[0] = sys.maxsize
+    _turns[0] = repeat(True)
     return _reached
 
 

@@ -258,7 +258,7 @@ def try_cases(subject: Subject, cases: list[Case]) -> list[Outcome]:
             trials.append(_play(stack, subject, case))
             trials[-1].wind_up()
         rigs = [trial.bench._rig for trial in trials]
-        reports = find_failures(subject.device, [rig.trace() for rig in rigs], subject.profile)
+        reports = find_failures(subject.device, [rig.trace(every_pin=False) for rig in rigs], subject.profile)
         return [
             trial.judge(rig.qualify(report)) for trial, rig, report in zip(trials, rigs, reports, strict=True)
         ]

@@ -40,7 +40,7 @@ class Witness(Emulation):
         super().__init__(device, design, profile)
 
     def make_hal(self) -> SimulatedHal:
-        hal = _OverheardHal(self.board, self._profile, self.timeline)
+        hal = _OverheardHal(self.board, self._loop, self._profile, self.timeline)
         hal.witness = self
         return hal
 

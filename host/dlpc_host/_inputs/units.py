@@ -23,6 +23,7 @@ _SCALES: dict[str, dict[str, float]] = {
     "": {"%": 0.01},
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,]*)")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n"))
 
 
@@ -33,7 +34,7 @@ def parse_quantity(typed: str | float, unit: str) -> float:
     if not found:
         raise InputError(f"{text[:60]!r} is not a number" + (f" of {unit}" if unit else ""))
     number, suffix = found.groups()
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number):
+    if _THOUSANDS.fullmatch(number):
         raise InputError(f"the comma in {text!r} is ambiguous: use a decimal point, or no separator")
     scale = _SCALES[unit][choose(suffix, _SCALES[unit], "unit")] if suffix else 1
     value = float(number.replace(",", ".")) * scale

@@ -37,6 +37,7 @@ class Board:
         self.faults = Faults()
         self.rails = {rail: Rail(design.regulators[rail]) for rail in device.rails}
         self.still_from_ps = 0  # When the rails will have stopped moving.
+        self.controller_boots = True
         self.player = Player()
         self.bus = Bus(device, profile, self.faults, design.seed, design.output_delay_ps)
         self.host_transfers: list[HostTransfer] = []
@@ -47,7 +48,8 @@ class Board:
         self.driver_levels: list[tuple[int, dict[str, int]]] = [(0, dict(self.driver.registers))]
         self.on_change: Callable[[str], None] = lambda name: None
         self._power_good: Timer | None = None
-        self._rail_of = {enable_pin(device, rail): rail for rail in device.rails}
+        self._enable_of = {rail: enable_pin(device, rail) for rail in device.rails}
+        self._rail_of = {pin: rail for rail, pin in self._enable_of.items()}
 
         self.outputs = [*self._rail_of, device.release_pin] + ([] if device.bus == LSIF else ["SCPENZ"])
         self.levels = dict.fromkeys([*self.outputs, device.run_pin], False) | {device.warning_pin: True}
@@ -63,10 +65,6 @@ class Board:
     def dmd_c(self) -> float:
         hot = [fault.value for fault in self.faults if fault.kind == "overheat"]
         return hot[-1] if hot else self.design.temperature_c
-
-    @property
-    def controller_boots(self) -> bool:
-        return self.faults.kinds.isdisjoint(("boot_loop", "blank_secondary"))
 
     def set_pin(self, name: str, level: bool) -> None:
         if self.levels[name] == level:
@@ -88,11 +86,12 @@ class Board:
             self.faults.append(fault)
         else:
             self.faults.clear()
+        self.controller_boots = self.faults.kinds.isdisjoint(("boot_loop", "blank_secondary"))
         self._pmic.follow(self.levels[self.device.run_pin], self.faults)
         for rail in self.rails:
             self._drive(rail)
         if self.device.has_offset_handshake:
-            self.set_pin("RESET_IRQZ", not self._has("reset_irq"))
+            self.set_pin("RESET_IRQZ", "reset_irq" not in self.faults.kinds)
         self.on_change("faults")
 
     def black_out(self) -> None:
@@ -109,15 +108,13 @@ class Board:
         chip = self.driver if target != DMD else self.dmd if self._dmd_awake() else None
         return self.bus.exchange(self.clock.now_ps, target, chip, frame)
 
-    def _has(self, kind: str) -> bool:
-        return kind in self.faults.kinds
-
     def _dmd_awake(self) -> bool:
-        core_v = self.rails[self.device.core_rails[0]].volts(self.clock.now_ps)
-        return self.levels[self.device.release_pin] and core_v >= _LOGIC_WORKS_V and not self._has("no_dmd")
+        if not self.levels[self.device.release_pin] or "no_dmd" in self.faults.kinds:
+            return False
+        return self.rails[self.device.core_rails[0]].volts(self.clock.now_ps) >= _LOGIC_WORKS_V
 
     def _drive(self, name: str) -> None:
-        pin, rail, now_ps = enable_pin(self.device, name), self.rails[name], self.clock.now_ps
+        pin, rail, now_ps = self._enable_of[name], self.rails[name], self.clock.now_ps
         on = self.levels[pin] and not (self._tripped and name in self.device.high_rails)
         rail.drive(now_ps, on, [fault for fault in self.faults if name in fault.names])
         self.still_from_ps = max([other.still_from_ps for other in self.rails.values()])

@@ -29,30 +29,35 @@ class Transfer(NamedTuple):
     clocks: int
     timing: Timing
 
-    @property
-    def end_ps(self) -> int:
-        return self.start_ps + self.timing.lasts_ps(self.clocks)
-
 
 class Bus:
     def __init__(
         self, device: Device, profile: Profile, faults: Faults, seed: int, output_delay_ps: int
     ) -> None:
         self.transfers: list[Transfer] = []
+        self.free_from_ps = 0
         self.forged = False  # Damage has made one valid frame into another, which no receiver can tell.
         self._device, self._profile, self._faults, self._seed = device, profile, faults, seed
         self._frames, self._write_line = frame_format(device, profile), write_line(device)
         self._timing = usual_timing(device, output_delay_ps)
+        self._usual_clocks = transfer_clocks(device, profile, self._frames.bits, self._frames.bits)
+        self._usual_busy_ps = self._timing.lasts_ps(self._usual_clocks) + self._timing.gap_ps
         self._noise: random.Random | None = None
 
     def exchange(self, now_ps: int, target: int, chip: Chip | None, frame: bytes) -> list[bytes]:
         """Put a frame on the bus, and return as many bytes as the controller hears on each read line."""
         size, bits = len(frame), 8 * len(frame)
-        if not chip or self._faults.names:
+        if not chip or self._faults.names or bits != self._frames.bits:
             return self._troubled_exchange(now_ps, target, chip, frame)
-        replies = [_fitted(reply, size) for reply in chip.exchange(frame)]
-        clocks = transfer_clocks(self._device, self._profile, bits, bits)
-        self.transfers.append(Transfer(now_ps, target, frame, replies, bits, clocks, self._timing))
+        replies = chip.exchange(frame)
+        for reply in replies:
+            if len(reply) != size:
+                replies = [_fitted(reply, size) for reply in replies]
+                break
+        self.transfers.append(
+            Transfer(now_ps, target, frame, replies, bits, self._usual_clocks, self._timing)
+        )
+        self.free_from_ps = now_ps + self._usual_busy_ps
         return replies
 
     def _troubled_exchange(self, now_ps: int, target: int, chip: Chip | None, frame: bytes) -> list[bytes]:
@@ -63,7 +68,7 @@ class Bus:
             timing = retimed(device, self._timing, fault.names[0], fault.value)
             broken = broken_limits(device, timing)
         if timing.gap_ps > self._timing.gap_ps and self.transfers:  # A slow frame rests longer before it too.
-            now_ps = max(now_ps, self.transfers[-1].end_ps + timing.gap_ps)
+            now_ps = max(now_ps, self.free_from_ps - self.transfers[-1].timing.gap_ps + timing.gap_ps)
         if self._write_line in afflicted:
             request, bits = self._spoil(self._write_line, frame)
         late, lines = broken == ("scp.output_delay",), device.read_lines
@@ -78,6 +83,7 @@ class Bus:
             replies.append(_fitted(reply, size))
         clocks = transfer_clocks(device, self._profile, bits, 8 * size)
         self.transfers.append(Transfer(now_ps, target, request, replies, bits, clocks, timing))
+        self.free_from_ps = now_ps + timing.lasts_ps(clocks) + timing.gap_ps
         return [(int.from_bytes(reply) >> 1).to_bytes(size) for reply in replies] if late else replies
 
     def _spoil(self, line: str, raw: bytes) -> tuple[bytes, int]:

@@ -18,6 +18,7 @@ class RegisterChip:
         self._frames = frame_format(device, profile)
         self._names = {address: name for name, address in addresses.items()}
         self._written, self._lines = written, range(len(device.read_lines))
+        self._silence = [b""] * len(self._lines)
         self.reset()
 
     def reset(self) -> None:
@@ -27,22 +28,23 @@ class RegisterChip:
 
     def exchange(self, raw: bytes, readable: bool = True) -> list[bytes]:
         """What each read line carries for this frame. On SCP that is the answer to the one before."""
-        replies = self._answer(raw if readable else b"")
+        frame, replies = self._frames.parse(raw if readable else b""), self._silence
+        if isinstance(frame, str):
+            self.bad_frames += 1
+        elif frame.command != "nop":
+            replies = self._answer(*frame)
         if self._device.bus != LSIF:
             replies, self.waiting = self.waiting, replies
         return replies
 
-    def _answer(self, raw: bytes) -> list[bytes]:
-        frame, lines = self._frames.parse(raw), self._lines
-        if isinstance(frame, str):
-            self.bad_frames += 1
-        elif frame.command in ("read", "write"):
-            name = self._names.get(frame.address, "")
-            if frame.command == "write" and name:
-                self.registers[name] = frame.data
-                self._written()
-            return [self._frames.build("reply", frame.address, self._value(name, line)) for line in lines]
-        return [b""] * len(lines)
+    def _answer(self, command: str, address: int, data: int) -> list[bytes]:
+        name = self._names.get(address, "")
+        if command not in ("read", "write"):
+            return self._silence
+        if command == "write" and name:
+            self.registers[name] = data
+            self._written()
+        return [self._frames.build("reply", address, self._value(name, line)) for line in self._lines]
 
     def _value(self, name: str, line: int) -> int:
         return self.registers.get(name, 0)
@@ -69,7 +71,7 @@ class Dmd(RegisterChip):
 
     def _window(self, lane: int) -> int:
         """The first and last good tap. Lanes differ a little, as their lengths do."""
-        bad = lane in [fault.value for fault in self._faults if fault.kind == "bad_lane"]
+        bad = self._faults and any(fault.kind == "bad_lane" and fault.value == lane for fault in self._faults)
         first = 6 + lane * 5 % 7
         return first << 8 | first + (5 if bad else 31)
 

@@ -79,8 +79,10 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def run_to(self, deadline_ps: int, finished: Callable[[], bool] = bool) -> None:
         """Run until the deadline or until `finished`, and then until nothing is ready to run."""
         self._deadline_ps, self._finished = deadline_ps, finished
-        if not self._has_work() and (self._clock.now_ps >= deadline_ps or finished()):
-            return
+        while not self._has_work():  # Starting the loop is dear, and the board's own events do not need it.
+            if self._clock.now_ps >= deadline_ps or finished():
+                return
+            self._clock.move_to(int(min(self._clock.next_ps(), deadline_ps)))
         try:
             asyncio.get_running_loop()
         except RuntimeError:

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
-from typing import cast
 
 from dlpc.devices.description import LSIF
 from dlpc.hal import FOREVER, LAST_TICK, Hal
@@ -25,13 +24,13 @@ class HalError(OSError):
 
 
 class SimulatedHal(Hal):
-    def __init__(self, board: Board, profile: Profile, timeline: list[Transition]) -> None:
+    def __init__(self, board: Board, loop: VirtualLoop, profile: Profile, timeline: list[Transition]) -> None:
         self.bus_clock_hz = board.device.bus_clock_hz
         self.powered = True
         self._wrap_us = board.design.ticks_wrap_ps // PS_PER_US
         self.paused_until_ps = 0  # The firmware stands still, as in a garbage collection.
         self.on_report: Callable[[], object] = bool
-        self._board, self._clock = board, board.clock
+        self._board, self._clock, self._loop = board, board.clock, loop
         self._timeline = timeline
         self._path = ResetPath(board.device, profile, self.bus_clock_hz)
         self._fallen: set[str] = set()
@@ -85,10 +84,9 @@ class SimulatedHal(Hal):
             wake_ps = min(wake_ps, self._board.player.busy_until_ps)
         if wake_ps > now_ps + _POLL_PS and self._board.still_from_ps > now_ps:
             wake_ps = now_ps + _POLL_PS
-        loop = cast(VirtualLoop, asyncio.get_running_loop())
-        if self.powered and self.paused_until_ps <= now_ps and loop.skip_to(max(wake_ps, now_ps)):
+        if self.powered and self.paused_until_ps <= now_ps and self._loop.skip_to(max(wake_ps, now_ps)):
             return
-        self._waiter = loop.create_future()
+        self._waiter = self._loop.create_future()
         timer = self._clock.call_at(wake_ps, self.wake) if wake_ps < NEVER_PS else None
         try:
             await self._waiter
@@ -102,9 +100,10 @@ class SimulatedHal(Hal):
         return board.levels[name] and (name != board.device.run_pin or board.controller_boots)
 
     def pin_fell(self, name: str) -> bool:
-        fell = name in self._fallen
-        self._fallen.discard(name)
-        return fell
+        if name not in self._fallen:
+            return False
+        self._fallen.remove(name)
+        return True
 
     def write_pin(self, name: str, level: bool) -> None:
         self._board.set_pin(name, level)
@@ -117,7 +116,8 @@ class SimulatedHal(Hal):
             self._board.set_pin("EN_" + rail, on)
 
     def rail_mv(self, rail: str) -> int:
-        return round(1000 * self._board.rails[rail].volts(self._clock.now_ps))
+        supply, now_ps = self._board.rails[rail], self._clock.now_ps
+        return supply.final_mv if now_ps >= supply.still_from_ps else round(1000 * supply.volts(now_ps))
 
     def thermistor_dc(self) -> int | None:
         return round(10 * self._board.dmd_c)
@@ -135,8 +135,7 @@ class SimulatedHal(Hal):
                 raise RuntimeError("an LSIF transfer would wait for ever behind a program that never ends")
             self._spend(board.player.busy_until_ps + LSIF_GAP_PS)
         replies = board.exchange(target, frame)
-        sent = board.bus.transfers[-1]
-        self._spend(sent.end_ps + sent.timing.gap_ps)
+        self._spend(board.bus.free_from_ps)
         return replies
 
     def _spend(self, until_ps: int) -> None:

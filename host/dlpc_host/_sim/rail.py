@@ -13,10 +13,7 @@ class Rail:
     def __init__(self, regulator: Regulator) -> None:
         self.regulator = regulator
         self._times_ps, self._volts = [0], [0.0]
-
-    @property
-    def still_from_ps(self) -> int:
-        return self._times_ps[-1]
+        self.still_from_ps = self.final_mv = 0  # The last corner.
 
     def volts(self, time_ps: int) -> float:
         times_ps, volts = self._times_ps, self._volts
@@ -49,6 +46,7 @@ class Rail:
         past = bisect_right(self._times_ps, now_ps)
         self._times_ps[past:] = [now_ps, start_ps, start_ps + max(lasts_ps, 1)]
         self._volts[past:] = [from_v, from_v, target_v]
+        self.still_from_ps, self.final_mv = self._times_ps[-1], round(1000 * target_v)
 
     def passes_ps(self, level_v: float) -> int | None:
         """When the ramp that is now planned passes a level, if it does."""

@@ -1,6 +1,6 @@
 """Draws a board's records as signals, edge by edge."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,9 @@ from dlpc_host._inputs.units import PS_PER_NS
 from dlpc_host._sim import timing
 from dlpc_host._sim.board import Board
 from dlpc_host._sim.bus import Transfer
-from dlpc_host._sim.passes import Stretch, stretches
+from dlpc_host._sim.passes import Pattern, Stretch, stretches
 from dlpc_host._trace.names import DRIVER_ENABLE, LOAD_GROUPS, SEQUENCE_ON, mbrst_lines
-from dlpc_host._trace.signals import Analog, Ints, Logic, Trace
+from dlpc_host._trace.signals import UNKNOWN, Analog, Ints, Logic, Trace
 from dlpc_host._wire.commands import read_strobes
 from dlpc_host._wire.profile import Profile
 
@@ -25,7 +25,8 @@ _MBRST_EDGE_PS = 20 * PS_PER_NS
 Changes = tuple[Ints, Ints]
 
 
-def draw(board: Board, profile: Profile, every_pass: bool) -> Trace:
+def draw(board: Board, profile: Profile, every_pass: bool, every_pin: bool = True) -> Trace:
+    """Without `every_pin`, those that no rule looks at are left out."""
     end_ps = board.clock.now_ps
     if every_pass:
         _refuse_too_many_steps(board, end_ps)
@@ -34,13 +35,17 @@ def draw(board: Board, profile: Profile, every_pass: bool) -> Trace:
     drawing = _Drawing(board, profile, played, end_ps)
     drawing.plain_pins()
     drawing.sequences()
-    if board.host_transfers:
-        drawing.i2c()
     if board.device.bus == LSIF:
         drawing.lsif()
     else:
         drawing.scp()
         drawing.reset_pins()
+    if every_pin:
+        drawing.leds()
+        if board.host_transfers:
+            drawing.i2c()
+        if board.device.bus == LSIF:
+            drawing.lsif_replies()
     analog = {name: rail.signal(end_ps) for name, rail in board.rails.items()}
     return Trace(drawing.logic, analog | drawing.mbrst(), 0, end_ps)
 
@@ -111,21 +116,35 @@ class _Drawing:
     def _add_bits(self, names: Sequence[str], times_ps: Ints, words: Ints) -> None:
         self.logic.update(zip(names, self._until_now(times_ps, words).wires(len(names)), strict=True))
 
+    def _add_few(self, name: str, changes: Iterable[tuple[int, int]]) -> None:
+        """For a handful of changes, this is quicker than numpy."""
+        times_ps, values = list[int](), [UNKNOWN]
+        for time_ps, value in dict(changes).items():
+            if value != values[-1] and time_ps <= self._end_ps:
+                times_ps.append(time_ps)
+                values.append(value)
+        self.logic[name] = Logic(np.array(times_ps, np.int64), np.array(values[1:], np.int64), self._end_ps)
+
+    def _while_playing(self, rows_of: Callable[[Pattern], Ints]) -> Changes:
+        """One of the patterns' arrays, and 0 whenever a playback ends."""
+        parts = []
+        for stretch in self._played:
+            parts += [stretch.changes(rows_of(stretch.pattern)), _one(stretch.playback.end_ps, 0)]
+        return _joined(parts)
+
     def plain_pins(self) -> None:
         for name, history in self._board.history.items():
-            times_ps, levels = zip(*history, strict=True)
-            self.logic[name] = Logic.from_samples(times_ps, levels, self._end_ps)
+            self._add_few(name, history)
 
     def sequences(self) -> None:
-        light, loading, running = [], [], []
+        self._add(LOAD_GROUPS, *self._while_playing(lambda pattern: pattern.loading))
+        running = [(0, 0)]
         for stretch in self._played:
-            over = [_one(stretch.playback.end_ps, 0)]
-            light += [stretch.changes(stretch.pattern.light), *over]
-            loading += [stretch.changes(stretch.pattern.loading), *over]
-            running += [_one(stretch.playback.start_ps, 1), *over]
-        self._add_bits(LED_PINS, *_joined(light))
-        self._add(LOAD_GROUPS, *_joined(loading))
-        self._add(SEQUENCE_ON, *_joined(running))
+            running += [(stretch.playback.start_ps, 1), (stretch.playback.end_ps, 0)]
+        self._add_few(SEQUENCE_ON, running)
+
+    def leds(self) -> None:
+        self._add_bits(LED_PINS, *self._while_playing(lambda pattern: pattern.light))
 
     def i2c(self) -> None:
         bit_ps, clock, data = timing.I2C_BIT_PS, list[Changes](), list[Changes]()
@@ -170,8 +189,7 @@ class _Drawing:
         self._add(name, np.concatenate([[0], times_ps]), np.concatenate([[0], values]))
 
     def lsif(self) -> None:
-        transfers, usual = self._board.bus.transfers, timing.usual_timing(self._device)
-        sent = list(transfers)
+        sent, usual = list(self._board.bus.transfers), timing.usual_timing(self._device)
         for stretch in self._played:
             times_ps, indices = stretch.changes(stretch.pattern.bursts)
             for time_ps, index in zip(times_ps.tolist(), indices.tolist(), strict=True):
@@ -185,6 +203,8 @@ class _Drawing:
         slots_ps = firsts_ps, firsts_ps, periods_ps, firsts_ps + bits * periods_ps
         self._serial("LS_WDATA", [transfer.request for transfer in sent], bits, slots_ps)
 
+    def lsif_replies(self) -> None:
+        transfers = self._board.bus.transfers
         rises_ps, bits, clocks, timings = _columns(transfers)
         periods_ps, before = (
             timings.high_ps + timings.low_ps,
