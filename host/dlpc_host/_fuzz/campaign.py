@@ -102,6 +102,7 @@ class Campaign:
         try:
             with ExitStack() as stack:
                 self._worker = Worker(self._subject)
+                stack.enter_context(self._worker.probed())
                 self._worker.rehearse()
                 run_all = self._start_pool(stack) if self._plan.jobs > 1 else self._run_here
                 stack.enter_context(_on_ctrl_c(self._interrupt))

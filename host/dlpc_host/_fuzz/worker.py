@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
@@ -54,6 +54,10 @@ class Worker:
         # It fills the firmware's caches. That must not pass for coverage, or a seed would not repeat.
         self._bare_link = BareLink(subject)
         self._probes = Probes(subject.functions.values(), probed)
+
+    def probed(self) -> AbstractContextManager[None]:
+        """Hold this over many batches: whenever code is swapped, the interpreter has to warm up again."""
+        return self._probes.inserted()
 
     def rehearse(self) -> None:
         if DRIVER in self.subject.code:

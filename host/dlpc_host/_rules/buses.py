@@ -8,6 +8,7 @@ from dlpc.devices.description import LSIF
 from dlpc_host._inputs.units import PS_PER_NS, PS_PER_S, format_time
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import FAIL, Finding, Measured, Unchecked, measured
+from dlpc_host._rules.spans import BEFORE
 from dlpc_host._trace.signals import Ints, Logic
 from dlpc_host._wire.clock import Clock
 
@@ -29,13 +30,16 @@ def _clock(evidence: Evidence) -> tuple[Clock, str, str]:
 
 def _hertz(spans_ps: Ints, cycles: Ints | int, times_ps: Ints, doubt_ps: int) -> Measured:
     scale = cycles * float(PS_PER_S)
+    if not doubt_ps:
+        return measured(scale / spans_ps, times_ps, 0, "Hz")
     lower, upper = scale / (spans_ps + doubt_ps), scale / np.maximum(spans_ps - doubt_ps, 1)
     return Measured(scale / spans_ps, times_ps, lower, upper, "Hz")
 
 
 def _extremes(values: Ints, among: Ints) -> Ints:
     """Where the least and the greatest are. Where all share one doubt, no others can be the worst."""
-    return among[[values[among].argmin(), values[among].argmax()]] if len(among) else among
+    chosen = values[among]
+    return among[[chosen.argmin(), chosen.argmax()]] if len(among) else among
 
 
 def clock_rate(evidence: Evidence) -> Iterator[Finding]:
@@ -53,9 +57,9 @@ def clock_rate(evidence: Evidence) -> Iterator[Finding]:
         return _hertz(clock.periods_ps[chosen], 1, clock.rises_ps[chosen], clock.resolution_ps)
 
     # Pulses may be too close together even where the rule for pauses says that they are no cycle.
-    paused = cycles(np.flatnonzero(clock.pauses)).at_most(most_hz, figure, text)
+    paused = cycles(clock.pauses.nonzero()[0]).at_most(most_hz, figure, text)
     yield from (found for found in paused if found.status == FAIL)
-    single = list(judge(cycles(np.flatnonzero(~clock.pauses))))
+    single = list(judge(cycles(clock.cycles)))
     yield from (found for found in single if found.status == FAIL or not clock.resolution_ps)
     if clock.resolution_ps and single:
         # Sampling blurs a single cycle, but hardly the mean of a run.
@@ -68,11 +72,11 @@ def clock_rate(evidence: Evidence) -> Iterator[Finding]:
 
 def duty(evidence: Evidence) -> Iterator[Finding]:
     clock, name, prefix = _clock(evidence)
-    cycles, doubt_ps = ~clock.pauses, clock.resolution_ps
-    highs_ps, periods_ps = clock.highs_ps[:-1][cycles], clock.periods_ps[cycles]
+    cycles, doubt_ps = clock.cycles, clock.resolution_ps
+    highs_ps, periods_ps = clock.highs_ps[cycles], clock.periods_ps[cycles]
     shares = measured(
         100 * highs_ps / periods_ps,
-        clock.rises_ps[:-1][cycles],
+        clock.rises_ps[cycles],
         doubt_ps and 100 * doubt_ps / periods_ps,
         "%",
     )
@@ -84,7 +88,7 @@ def duty(evidence: Evidence) -> Iterator[Finding]:
 def pulse_width(evidence: Evidence) -> Iterator[Finding]:
     clock, name, _ = _clock(evidence)
     edges_ps = clock.signal.edges_ps
-    phases = measured(np.diff(edges_ps), edges_ps[:-1], clock.resolution_ps, "s")
+    phases = measured(edges_ps[1:] - edges_ps[:-1], edges_ps[:-1], clock.resolution_ps, "s")
     return phases.at_least(evidence.figure("ls_pulse_ps"), "ls_pulse_ps", f"a phase of {name} lasted {{}}")
 
 
@@ -142,14 +146,14 @@ def enable_lag(evidence: Evidence) -> Iterator[Finding]:
 
 def enable_gap(evidence: Evidence) -> Iterator[Finding]:
     enable, text = evidence.logic("SCPENZ"), "SCPENZ was high for {}"
-    index = np.flatnonzero(enable.values[1:-1] == 1) + 1
+    index = (enable.values[1:-1] == 1).nonzero()[0] + 1
     times_ps = enable.times_ps[index]
     gaps = measured(enable.times_ps[index + 1] - times_ps, times_ps, enable.resolution_ps, "s")
     if evidence.device.has("scp_gap_ns"):
         yield from gaps.at_least(evidence.figure("scp_gap_ns") * PS_PER_NS, "scp_gap_ns", text)
         return
     clock, _, _ = _clock(evidence)
-    cycles = np.flatnonzero(~clock.pauses)
+    cycles = clock.cycles
     if len(cycles) and len(index):
         nearest = cycles[np.minimum(clock.rises_ps[cycles].searchsorted(times_ps), len(cycles) - 1)]
         limits_ps = clock.periods_ps[nearest] * evidence.figure("scp_gap_periods")
@@ -184,4 +188,4 @@ def output_delay(evidence: Evidence) -> Iterator[Finding]:
 
 def _latest(edges_ps: Ints, times_ps: Ints) -> Ints:
     """The last edge at or before each time; far in the past if there is none."""
-    return np.append(-(1 << 61), edges_ps)[edges_ps.searchsorted(times_ps, "right")]
+    return np.concatenate(((BEFORE,), edges_ps))[edges_ps.searchsorted(times_ps, "right")]

@@ -62,7 +62,7 @@ class Readings(NamedTuple):
         if not each:
             return
         extreme, gloomy, hopeful = (min, _LOWER, _UPPER) if sign > 0 else (max, _UPPER, _LOWER)
-        worst, status = extreme(each, key=gloomy), PASS
+        worst, status = each[0] if len(each) == 1 else extreme(each, key=gloomy), PASS
         if not _holds(sign, gloomy(worst), limit, unit):
             doubted = extreme(each, key=hopeful)
             sure = not _holds(sign, hopeful(doubted), limit, unit)

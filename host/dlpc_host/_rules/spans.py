@@ -32,12 +32,10 @@ class Moments(NamedTuple):
     def most_doubt_ps(self) -> int:
         return self.doubts_ps if isinstance(self.doubts_ps, int) else max(self.doubts_ps, default=0)
 
-    def part(self, chosen: slice) -> "Moments":
-        times_ps, doubts_ps = self
-        return Moments(times_ps[chosen], doubts_ps if isinstance(doubts_ps, int) else doubts_ps[chosen])
-
     def between(self, first_ps: int, last_ps: int) -> "Moments":
-        return self.part(slice(bisect_left(self.times_ps, first_ps), bisect_right(self.times_ps, last_ps)))
+        times_ps, doubts_ps = self
+        chosen = slice(bisect_left(times_ps, first_ps), bisect_right(times_ps, last_ps))
+        return Moments(times_ps[chosen], doubts_ps if isinstance(doubts_ps, int) else doubts_ps[chosen])
 
     def where(self, wanted: Callable[[int], bool]) -> "Moments":
         chosen = [index for index, time_ps in enumerate(self.times_ps) if wanted(time_ps)]
@@ -119,8 +117,14 @@ def moments(times_ps: Ints, doubt_ps: int) -> Moments:
     return Moments(times_ps.data, doubt_ps)
 
 
-def _alternating(changes: Moments, under_way: bool, signal: Analog | Logic) -> Spans:
-    starts, ends = changes.part(slice(under_way, None, 2)), changes.part(slice(not under_way, None, 2))
+def _alternating(
+    times_ps: Sequence[int], doubts_ps: list[int] | int, under_way: bool, signal: Analog | Logic
+) -> Spans:
+    if isinstance(doubts_ps, int):
+        even, odd = Moments(times_ps[::2], doubts_ps), Moments(times_ps[1::2], doubts_ps)
+    else:
+        even, odd = Moments(times_ps[::2], doubts_ps[::2]), Moments(times_ps[1::2], doubts_ps[1::2])
+    starts, ends = (odd, even) if under_way else (even, odd)
     return Spans(starts, ends, under_way, signal.start_ps, signal.end_ps)
 
 
@@ -129,7 +133,7 @@ def while_level(signal: Logic, level: int) -> Spans:
     if not signal.alternates:
         holds = signal.values == level
         changes_ps = changes_ps[holds[1:] != holds[:-1]]
-    return _alternating(moments(changes_ps, signal.resolution_ps), signal.values.item(0) == level, signal)
+    return _alternating(changes_ps.data, signal.resolution_ps, signal.values.item(0) == level, signal)
 
 
 def while_beyond(signal: Analog, level_v: float) -> Spans:
@@ -158,7 +162,7 @@ def while_beyond(signal: Analog, level_v: float) -> Spans:
         crossings = np.stack([ups, np.append(downs, len(volts))[: len(ups)]], 1).ravel()
     opens = len(crossings) > 0 and crossings.item(0) == 0
     closes = len(crossings) > 0 and crossings.item(-1) == len(volts)
-    return _alternating(_crossed(signal, crossings[opens : len(crossings) - closes], level_v), opens, signal)
+    return _alternating(*_crossed(signal, crossings[opens : len(crossings) - closes], level_v), opens, signal)
 
 
 def _crossed(signal: Analog, after: Ints, level_v: float) -> Moments:

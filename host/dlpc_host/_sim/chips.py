@@ -18,13 +18,13 @@ class RegisterChip:
         self._frames = frame_format(device, profile)
         self._names = {address: name for name, address in addresses.items()}
         self._written, self._lines = written, range(len(device.read_lines))
-        self._silence = [b""] * len(self._lines)
+        self._silence = [bytes(self._frames.bits // 8)] * len(self._lines)  # A line rests low.
         self.reset()
 
     def reset(self) -> None:
         self.registers = dict.fromkeys(self._names.values(), 0)
         self.bad_frames = 0
-        self.waiting = [b""]
+        self.waiting = self._silence
 
     def exchange(self, raw: bytes, readable: bool = True) -> list[bytes]:
         """What each read line carries for this frame. On SCP that is the answer to the one before."""

@@ -44,7 +44,8 @@ class VirtualClock:
             self.now_ps, _, timer = heapq.heappop(self._timers)
             if timer.action:
                 timer.action()
-        self.now_ps = max(self.now_ps, time_ps)
+        if time_ps > self.now_ps:
+            self.now_ps = time_ps
 
 
 class VirtualLoop(asyncio.BaseEventLoop):
@@ -94,7 +95,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def skip_to(self, time_ps: int) -> bool:
         """Let the running task's sleep pass on the spot, if nothing else could have happened during it."""
         clock = self._clock
-        if self._has_work() or time_ps >= min(clock.next_ps(), self._deadline_ps) or self._finished():
+        if self._has_work() or time_ps >= self._deadline_ps or time_ps >= clock.next_ps() or self._finished():
             return False
         clock.now_ps = time_ps
         return True

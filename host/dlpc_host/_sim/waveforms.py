@@ -1,6 +1,7 @@
 """Draws a board's records as signals, edge by edge."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -178,15 +179,17 @@ class _Drawing:
     ) -> None:
         """`slots_ps` is when each frame's first bit appears, when it is due, the period, and the end."""
         opens_ps, first_bits_ps, periods_ps, ends_ps = slots_ps
-        sizes = np.array([8 * len(frame) + 8 for frame in frames], np.int64)
-        bits = np.minimum(bits, sizes - 8)
-        lasts = (bits + 1).cumsum() - 1
-        times_ps = _ticks(first_bits_ps, bits + 1, periods_ps)
-        times_ps[lasts - bits], times_ps[lasts] = opens_ps, ends_ps
-        stream = np.unpackbits(np.frombuffer(b"\0".join([*frames, b""]), np.uint8))
-        values = stream[_ticks(sizes.cumsum() - sizes, bits + 1, np.ones_like(bits))]
-        values[lasts] = 0
-        self._add(name, np.concatenate([[0], times_ps]), np.concatenate([[0], values]))
+        # A line rests low, as do the bits that pad a frame. So only the changes need a time.
+        stream = np.unpackbits(np.frombuffer(b"\0".join([b"", *frames, b""]), np.uint8))
+        offsets = np.array([*accumulate([8 * len(frame) + 8 for frame in frames], initial=7)])
+        changes = (stream[1:] != stream[:-1]).nonzero()[0]
+        owners = offsets[1:].searchsorted(changes, "right")
+        within = changes - offsets[owners]
+        times_ps = np.zeros(len(changes) + 1, np.int64)
+        times_ps[1:] = first_bits_ps[owners] + within * periods_ps[owners]
+        for chosen, special_ps in ((within == 0, opens_ps), (within >= bits[owners], ends_ps)):
+            times_ps[1:][chosen] = special_ps[owners[chosen]]
+        self._add(name, times_ps, np.arange(len(times_ps)) & 1)
 
     def lsif(self) -> None:
         sent, usual = list(self._board.bus.transfers), timing.usual_timing(self._device)
@@ -231,7 +234,7 @@ class _Drawing:
             periods_ps,
             np.maximum(ends_ps, starts_ps + delays_ps),
         )
-        replies = [transfer.replies[0].ljust(len(transfer.request), b"\0") for transfer in transfers]
+        replies = [transfer.replies[0] for transfer in transfers]
         self._serial("SCPDO", replies, bits, slots_ps)
         to_dmd = np.array([transfer.target == DMD for transfer in transfers], bool)
         for name, chosen in (("SCPENZ", to_dmd), (DRIVER_ENABLE, ~to_dmd)):

@@ -13,7 +13,7 @@ Floats = NDArray[np.floating[Any]]
 
 UNKNOWN = -1
 BLOCK_SAMPLES = 1 << 12
-_UNKNOWN = np.array([UNKNOWN])
+_SEARCHED_TIMES = 500
 _FEW_SAMPLES = 1000
 _EXACT_IN_FLOATS_PS = 1 << 53
 
@@ -23,7 +23,7 @@ def counting(lengths: Ints) -> Ints:
     return np.arange(int(lengths.sum())) - np.repeat(np.cumsum(lengths) - lengths, lengths)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Logic:
     """A wire or a bus. The first entry is its initial value, and each later one is a change."""
 
@@ -87,21 +87,23 @@ class Logic:
         return edges_ps
 
     def at(self, times_ps: Ints) -> Ints:
-        """The value at each time, an edge at that time included; UNKNOWN outside the signal's span."""
-        bounds_ps, values = self._bounded
-        return values[bounds_ps.searchsorted(times_ps, "right")]
-
-    @cached_property
-    def _bounded(self) -> tuple[Ints, Ints]:
-        bounds_ps = np.concatenate((np.minimum(self.times_ps, self.end_ps + 1), (self.end_ps + 1,)))
-        return bounds_ps, np.concatenate((_UNKNOWN, self.values, _UNKNOWN))
+        """The value at each ascending time, an edge at that time included; UNKNOWN outside the span."""
+        count = len(times_ps)
+        if count > _SEARCHED_TIMES and count > len(self.times_ps):  # Search for the fewer among the more.
+            firsts = np.concatenate(((0,), times_ps.searchsorted(self.times_ps[1:]), (count,)))
+            values = self.values.repeat(firsts[1:] - firsts[:-1])
+        else:
+            values = self.values[self.times_ps[1:].searchsorted(times_ps, "right")]
+        if count and (times_ps.item(0) < self.times_ps.item(0) or times_ps.item(-1) > self.end_ps):
+            values[(times_ps < self.start_ps) | (times_ps > self.end_ps)] = UNKNOWN
+        return values
 
     def value_at(self, time_ps: int) -> int:
         index = bisect_right(self.times_ps.data, time_ps) - 1
         return UNKNOWN if index < 0 or time_ps > self.end_ps else self.values.item(index)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Analog:
     """A voltage, straight between its samples. Times ascend, and may repeat to draw a step."""
 

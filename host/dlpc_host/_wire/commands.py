@@ -31,7 +31,7 @@ class Commands(NamedTuple):
     recognised: bool  # Whether most of the traffic made sense, so that the profile is the right one.
 
     def of_kind(self, *kinds: int) -> "Commands":
-        chosen = np.logical_or.reduce([self.kinds == kind for kind in kinds])
+        chosen = np.array([kind in kinds for kind in (RESET, PARK, UNPARK)])[self.kinds]
         return self._replace(
             starts_ps=self.starts_ps[chosen],
             ends_ps=self.ends_ps[chosen],
@@ -99,7 +99,7 @@ def pin_commands(device: Device, profile: Profile, pins: dict[str, Logic]) -> Co
     """A waveform is three strobes to the same groups: reset, offset, then bias or park."""
     times_ps, levels, groups = read_strobes(device, profile, pins)
     codes, step = profile["reset"], profile["reset"]["levels"]
-    firsts = np.flatnonzero((levels[:-2] == step["reset"]) & (levels[1:-1] == step["offset"]))
+    firsts = ((levels[:-2] == step["reset"]) & (levels[1:-1] == step["offset"])).nonzero()[0]
     sound = (levels[firsts + 2] == step["bias"]) | (levels[firsts + 2] == step["park"])
     for index, name in enumerate(("reset_step_ns", "offset_step_ns"), 1):
         lasted_ns = (times_ps[firsts + index] - times_ps[firsts + index - 1]) / PS_PER_NS
