@@ -74,24 +74,25 @@ def _apply(rule: Rule, evidence: Evidence, flat: bool) -> RuleResult:
 
 def _closeness(finding: Finding) -> tuple[bool, float]:
     """Undecided findings come first, then the one that has used up most of its limit."""
-    return finding.status == PASS, finding.margin / (abs(finding.limit) or 1)
+    _, limit, margin = finding.reported()
+    return finding.status == PASS, margin / (abs(limit) or 1)
 
 
 def _result(rule: Rule, evidence: Evidence, finding: Finding) -> RuleResult:
     device, unit = evidence.device, finding.unit
-    text, value = finding.text, finding.measured
+    text, (value, limit, _) = finding.text, finding.reported()
     if value < 0 and "{} after" in text:
         text, value = text.replace("{} after", "{} before"), -value
     message = text.format(format_quantity(value, unit))
-    if finding.limit:
-        message += f"; {device.name} needs {finding.needs} {format_quantity(finding.limit, unit)}"
+    if limit:
+        needs = "at least" if finding.sign > 0 else "at most"
+        message += f"; {device.name} needs {needs} {format_quantity(limit, unit)}"
     if finding.status == UNCHECKED:
         message = f"the capture is too coarse, noisy or short to decide: {message}"
     elif finding.status == PASS and evidence.skipped:
         message += f"; not captured: {', '.join(dict.fromkeys(evidence.skipped))}"
     measured, limit, margin = (
-        (round(x, 5) if unit == "V" else float(f"{x:.12g}")) + 0
-        for x in (finding.measured, finding.limit, finding.margin)
+        (round(x, 5) if unit == "V" else float(f"{x:.12g}")) + 0 for x in finding.reported()
     )
     source = device.source(finding.figure)
     return RuleResult(

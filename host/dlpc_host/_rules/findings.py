@@ -1,6 +1,7 @@
 """Measurements with their uncertainty, and what comparing them to a limit shows."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -22,19 +23,8 @@ class Unchecked(Exception):
     """A rule cannot be judged. The message is the reason."""
 
 
-class Finding(NamedTuple):
-    status: str
-    measured: float
-    limit: float
-    margin: float
-    unit: str
-    time_ps: int
-    figure: str
-    text: str  # What was measured, with {} where the value goes.
-    needs: str  # "at least" or "at most".
-
-
-class Reading(NamedTuple):
+@dataclass(slots=True)
+class Reading:
     """A value, when it was seen, and the bounds within which the true value lies."""
 
     value: float
@@ -43,10 +33,32 @@ class Reading(NamedTuple):
     upper: float
 
 
+@dataclass(slots=True)
+class Finding:
+    status: str
+    sign: int  # 1 if the limit is the least that is allowed, and -1 if it is the most.
+    value: float
+    limit: float
+    unit: str
+    time_ps: int
+    figure: str
+    text: str  # What was measured, with {} where the value goes.
+
+    @property
+    def margin(self) -> float:
+        return self.sign * (self.value - self.limit)
+
+    def reported(self) -> tuple[float, float, float]:
+        """The value, the limit and the margin, with times in seconds."""
+        scale = _TO_REPORTED.get(self.unit, 1.0)
+        return self.value * scale, self.limit * scale, self.margin * scale
+
+
 _LOWER, _UPPER = attrgetter("lower"), attrgetter("upper")
 
 
-class Readings(NamedTuple):
+@dataclass(slots=True)
+class Readings:
     each: list[Reading]
     unit: str
 
@@ -58,7 +70,7 @@ class Readings(NamedTuple):
 
     def _worst(self, sign: int, limit: float, figure: str, text: str) -> Iterator[Finding]:
         """A failure must hold at the hopeful bound, and a pass at the gloomy one."""
-        each, unit = self
+        each, unit = self.each, self.unit
         if not each:
             return
         extreme, gloomy, hopeful = (min, _LOWER, _UPPER) if sign > 0 else (max, _UPPER, _LOWER)
@@ -67,7 +79,7 @@ class Readings(NamedTuple):
             doubted = extreme(each, key=hopeful)
             sure = not _holds(sign, hopeful(doubted), limit, unit)
             worst, status = (doubted, FAIL) if sure else (worst, UNCHECKED)
-        yield _finding(status, sign, worst.value, limit, unit, worst.time_ps, figure, text)
+        yield Finding(status, sign, worst.value, limit, unit, worst.time_ps, figure, text)
 
 
 class Measured(NamedTuple):
@@ -90,24 +102,20 @@ class Measured(NamedTuple):
         return self._extremes(np.ndarray.argmax).at_most(limit, figure, text)
 
     def _extremes(self, find: Callable[[Numbers], Any]) -> Readings:
-        values, times_ps, lower, upper, unit = self
+        values, _, lower, upper, unit = self
         if not len(values):
             return Readings([], unit)
-        indices = [find(lower)] if lower is upper else sorted((find(lower), find(upper)))
-        each = [Reading(values.item(at), times_ps.item(at), lower.item(at), upper.item(at)) for at in indices]
-        return Readings(each, unit)
+        first = find(lower)
+        last = first if lower is upper else find(upper)
+        return Readings([self._at(first)] if first == last else [*map(self._at, sorted((first, last)))], unit)
+
+    def _at(self, index: int) -> Reading:
+        values, times_ps, lower, upper, _ = self
+        return Reading(values.item(index), times_ps.item(index), lower.item(index), upper.item(index))
 
 
 def _holds(sign: int, value: float, limit: float, unit: str) -> bool:
     return sign * (value - limit) >= -_ROUNDING.get(unit, 0)
-
-
-def _finding(
-    status: str, sign: int, value: float, limit: float, unit: str, time_ps: int, figure: str, text: str
-) -> Finding:
-    scale, needs = _TO_REPORTED.get(unit, 1.0), "at least" if sign > 0 else "at most"
-    margin = sign * (value - limit) * scale
-    return Finding(status, value * scale, limit * scale, margin, unit, time_ps, figure, text, needs)
 
 
 def measured(values: Numbers, times_ps: Ints, doubt: Numbers | float, unit: str) -> Measured:
@@ -123,4 +131,4 @@ def peak_within(
     status = PASS
     if not _holds(sign, volts, limit_v, "V"):
         status = UNCHECKED if _holds(sign, volts + sign * noise_v, limit_v, "V") else FAIL
-    return _finding(status, sign, volts, limit_v, "V", time_ps, figure, text)
+    return Finding(status, sign, volts, limit_v, "V", time_ps, figure, text)

@@ -1,6 +1,7 @@
 """Rules on what the mirrors are told to do. They rest on decoded commands."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +18,10 @@ _MBRST_RESET_V = -5.0  # Only the reset step takes an MBRST line this low.
 
 def _alike(evidence: Evidence, commands: Commands) -> Iterator[tuple[int, Commands]]:
     """The groups that always move together, as a mask, with their commands."""
-    masks, classes = set(commands.groups.tolist()), dict[tuple[int, ...], int]()
-    for group in range(evidence.device.reset_groups):
-        key = tuple([mask >> group & 1 for mask in masks])
-        classes[key] = classes.get(key, 0) | 1 << group
-    for mask in classes.values():
+    classes = [(1 << evidence.device.reset_groups) - 1]
+    for named in set(commands.groups.tolist()):
+        classes = [part for mask in classes for part in (mask & named, mask & ~named) if part]
+    for mask in sorted(classes, key=lambda mask: mask & -mask):
         chosen = commands.groups & mask != 0
         yield mask, commands._replace(starts_ps=commands.starts_ps[chosen], ends_ps=commands.ends_ps[chosen])
 
@@ -34,7 +34,7 @@ def switching(evidence: Evidence) -> Iterator[Finding]:
     least_ps = evidence.device.switching_ns * PS_PER_NS
 
     def judge(starts_ps: Ints, doubt_ps: int, name: str) -> Iterator[Finding]:
-        gaps = measured(np.diff(starts_ps), starts_ps[1:], doubt_ps, "s")
+        gaps = measured(starts_ps[1:] - starts_ps[:-1], starts_ps[1:], doubt_ps, "s")
         return gaps.at_least(least_ps, "switching_ns", f"{name} had two resets {{}} apart")
 
     probed = [line for line in mbrst_lines(evidence.device) if evidence.has(line)]
@@ -52,7 +52,7 @@ def switching(evidence: Evidence) -> Iterator[Finding]:
 
 def load_when_still(evidence: Evidence) -> Iterator[Finding]:
     loads = evidence.logic(LOAD_GROUPS)
-    ends_ps = np.append(loads.edges_ps, loads.end_ps)
+    ends_ps = np.concatenate((loads.edges_ps, (loads.end_ps,)))
     for mask, commands in evidence.once(_waveforms):
         previous = commands.starts_ps.searchsorted(ends_ps) - 1
         chosen = (loads.values & mask != 0) & (loads.values > 0) & (previous >= 0)
@@ -137,4 +137,4 @@ def park_time(evidence: Evidence) -> Iterator[Finding]:
         most_ps = evidence.figure(figures[pin]) * PS_PER_US
         text = f"the mirrors were still not parked {{}} after {pin} fell"
         for found in Readings(waited, "s").at_most(most_ps, figures[pin], text):
-            yield found if found.margin < 0 else found._replace(text=f"the park ended {{}} after {pin} fell")
+            yield found if found.margin < 0 else replace(found, text=f"the park ended {{}} after {pin} fell")

@@ -1,6 +1,7 @@
 """Rules on the order in which rails and pins come up and go down."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -111,7 +112,7 @@ def pg_hold(evidence: Evidence) -> Iterator[Finding]:
         held = disabled.lasted(falls.where(lambda time_ps: warning.value_at(time_ps) != 0))
     else:  # The wrong order is allowed in an emergency, and nothing here says whether it was one.
         each = disabled.lasted(falls).each
-        held = Readings([one._replace(upper=AFTER) if one.value < 0 else one for one in each], "s")
+        held = Readings([replace(one, upper=AFTER) if one.value < 0 else one for one in each], "s")
     least_ps = evidence.figure("pg_hold_ns") * PS_PER_NS
     return held.at_least(least_ps, "pg_hold_ns", "PG_OFFSET fell {} after EN_OFFSET")
 

@@ -5,8 +5,7 @@ numpy finds the spans among the samples. They and their events are then few, and
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from dlpc_host._trace.signals import BLOCK_SAMPLES, Analog, Ints, Logic
 BEFORE, AFTER = -(1 << 61), 1 << 61  # The start or end of a span that reaches out of the capture.
 
 
-class Moments(NamedTuple):
+@dataclass(slots=True)
+class Moments:
     """In order of time. The doubt is one number for all, or one for each."""
 
     times_ps: Sequence[int]
@@ -33,7 +33,7 @@ class Moments(NamedTuple):
         return self.doubts_ps if isinstance(self.doubts_ps, int) else max(self.doubts_ps, default=0)
 
     def between(self, first_ps: int, last_ps: int) -> "Moments":
-        times_ps, doubts_ps = self
+        times_ps, doubts_ps = self.times_ps, self.doubts_ps
         chosen = slice(bisect_left(times_ps, first_ps), bisect_right(times_ps, last_ps))
         return Moments(times_ps[chosen], doubts_ps if isinstance(doubts_ps, int) else doubts_ps[chosen])
 
@@ -42,7 +42,8 @@ class Moments(NamedTuple):
         return Moments([self.times_ps[index] for index in chosen], [self.doubt_ps(index) for index in chosen])
 
 
-class Spans(NamedTuple):
+@dataclass(slots=True)
+class Spans:
     """The starts and ends that were seen. Nothing is known before `first_ps` or after `last_ps`."""
 
     starts: Moments
@@ -71,15 +72,20 @@ class Spans(NamedTuple):
 
         That only grows from one start or end to the next, so events that are clear of both are left out.
         """
-        (starts_ps, start_doubts), (ends_ps, end_doubts), under_way, first_ps, last_ps = self
+        starts_ps, ends_ps, first_ps, last_ps = (
+            self.starts.times_ps,
+            self.ends.times_ps,
+            self.first_ps,
+            self.last_ps,
+        )
         times_ps, readings, blur_ps, stretch_until_ps, clear_from_ps = events.times_ps, [], 0, BEFORE, BEFORE
-        if events.doubts_ps or start_doubts or end_doubts:
+        if events.doubts_ps or self.starts.doubts_ps or self.ends.doubts_ps:
             blur_ps = events.most_doubt_ps + max(self.starts.most_doubt_ps, self.ends.most_doubt_ps)
         index, stop = bisect_left(times_ps, first_ps), bisect_right(times_ps, last_ps)
         while index < stop:
             time_ps = times_ps[index]
             ended = bisect_right(ends_ps, time_ps)
-            begun = ended - under_way
+            begun = ended - self.under_way
             start_ps = first_ps if begun < 0 else starts_ps[begun] if begun < len(starts_ps) else last_ps + 1
             end_ps = ends_ps[ended] if ended < len(ends_ps) else AFTER
             lower = upper = value = time_ps - start_ps
@@ -104,11 +110,9 @@ class Spans(NamedTuple):
     def awaited(self, events: Moments) -> Readings:
         """How long after each event a span began; 0 for an event inside one."""
         readings = []
-        for value, time_ps, lower, upper in self.lasted(events).each:
-            never = time_ps - value > self.last_ps
-            readings.append(
-                Reading(max(-value, 0), time_ps, max(-upper, 0), AFTER if never else max(-lower, 0))
-            )
+        for one in self.lasted(events).each:
+            upper = AFTER if one.time_ps - one.value > self.last_ps else max(-one.lower, 0)
+            readings.append(Reading(max(-one.value, 0), one.time_ps, max(-one.upper, 0), upper))
         return Readings(readings, "s")
 
 
@@ -165,11 +169,11 @@ def while_beyond(signal: Analog, level_v: float) -> Spans:
     return _alternating(*_crossed(signal, crossings[opens : len(crossings) - closes], level_v), opens, signal)
 
 
-def _crossed(signal: Analog, after: Ints, level_v: float) -> Moments:
-    """When the level was crossed on the way to each of these samples."""
+def _crossed(signal: Analog, after: Ints, level_v: float) -> tuple[list[int], list[int] | int]:
+    """When the level was crossed on the way to each of these samples, and how doubtful that is."""
     before = after - 1
     from_v, from_ps = signal.volts[before], signal.times_ps[before]
     gaps_ps = signal.times_ps[after] - from_ps
     share = np.minimum(abs((level_v - from_v) / (signal.volts[after] - from_v)), 1)
     times_ps = from_ps + (share * gaps_ps).astype(np.int64)
-    return Moments(times_ps.tolist(), gaps_ps.tolist() if signal.resolution_ps else 0)
+    return times_ps.tolist(), gaps_ps.tolist() if signal.resolution_ps else 0

@@ -36,6 +36,7 @@ class Board:
         self.device, self.design, self.clock = device, design, clock
         self.faults = Faults()
         self.rails = {rail: Rail(design.regulators[rail]) for rail in device.rails}
+        self._logic_rail = self.rails[device.core_rails[0]]
         self.still_from_ps = 0  # When the rails will have stopped moving.
         self.controller_boots = True
         self.player = Player()
@@ -111,7 +112,7 @@ class Board:
     def _dmd_awake(self) -> bool:
         if not self.levels[self.device.release_pin] or "no_dmd" in self.faults.kinds:
             return False
-        return self.rails[self.device.core_rails[0]].volts(self.clock.now_ps) >= _LOGIC_WORKS_V
+        return self._logic_rail.volts(self.clock.now_ps) >= _LOGIC_WORKS_V
 
     def _drive(self, name: str) -> None:
         pin, rail, now_ps = self._enable_of[name], self.rails[name], self.clock.now_ps

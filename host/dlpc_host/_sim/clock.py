@@ -97,7 +97,8 @@ class VirtualLoop(asyncio.BaseEventLoop):
         clock = self._clock
         if self._has_work() or time_ps >= self._deadline_ps or time_ps >= clock.next_ps() or self._finished():
             return False
-        clock.now_ps = time_ps
+        if time_ps > clock.now_ps:
+            clock.now_ps = time_ps
         return True
 
     def _has_work(self) -> bool:

@@ -80,11 +80,11 @@ class SimulatedHal(Hal):
     async def idle(self, timeout_us: int) -> None:
         now_ps = self._clock.now_ps
         wake_ps = NEVER_PS if timeout_us == FOREVER else now_ps + timeout_us * PS_PER_US
-        if self._board.player.busy_until_ps > now_ps:
-            wake_ps = min(wake_ps, self._board.player.busy_until_ps)
+        if now_ps < self._board.player.busy_until_ps < wake_ps:
+            wake_ps = self._board.player.busy_until_ps
         if wake_ps > now_ps + _POLL_PS and self._board.still_from_ps > now_ps:
             wake_ps = now_ps + _POLL_PS
-        if self.powered and self.paused_until_ps <= now_ps and self._loop.skip_to(max(wake_ps, now_ps)):
+        if self.powered and self.paused_until_ps <= now_ps and self._loop.skip_to(wake_ps):
             return
         self._waiter = self._loop.create_future()
         timer = self._clock.call_at(wake_ps, self.wake) if wake_ps < NEVER_PS else None

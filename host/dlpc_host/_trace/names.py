@@ -1,5 +1,7 @@
 """The names of the signals that a device can have."""
 
+from functools import cache
+
 from dlpc.devices.description import LSIF, Device
 from dlpc.program import LED_PINS
 
@@ -14,16 +16,18 @@ def enable_pin(device: Device, rail: str) -> str:
     return "EN_OFFSET" if device.has_offset_handshake and rail == device.high_rails[0] else "EN_" + rail
 
 
-def mbrst_lines(device: Device) -> list[str]:
-    return [f"MBRST{group}" for group in range(device.reset_groups)] if device.has_mirror_driver else []
+@cache
+def mbrst_lines(device: Device) -> tuple[str, ...]:
+    return tuple(f"MBRST{group}" for group in range(device.reset_groups) if device.has_mirror_driver)
 
 
-def dmd_inputs(device: Device) -> list[str]:
+@cache
+def dmd_inputs(device: Device) -> tuple[str, ...]:
     """The DMD's logic inputs, less the two that it pulls up."""
     if device.bus == LSIF:
-        return [device.release_pin, "LS_CLK", "LS_WDATA"]
+        return (device.release_pin, "LS_CLK", "LS_WDATA")
     reset_pins = () if device.has_mirror_driver else device.reset_pins()[:-1]
-    return [device.release_pin, "SCPCLK", "SCPDI", "SCPENZ", *reset_pins]
+    return (device.release_pin, "SCPCLK", "SCPDI", "SCPENZ", *reset_pins)
 
 
 def analog_signals(device: Device) -> list[str]:

@@ -17,6 +17,7 @@ RESET, PARK, UNPARK = range(3)
 _KINDS = {"reset": RESET, "park": PARK, "unpark": UNPARK}
 _GROUPS_PER_BANK = {"single": 1, "dual": 2, "quad": 4}
 _STEP_TOLERANCE = 0.25
+_THREE_STROBES = np.arange(3)[:, None]
 _BIT_WEIGHTS = 1 << np.arange(4)
 
 
@@ -100,18 +101,20 @@ def pin_commands(device: Device, profile: Profile, pins: dict[str, Logic]) -> Co
     times_ps, levels, groups = read_strobes(device, profile, pins)
     codes, step = profile["reset"], profile["reset"]["levels"]
     firsts = ((levels[:-2] == step["reset"]) & (levels[1:-1] == step["offset"])).nonzero()[0]
-    sound = (levels[firsts + 2] == step["bias"]) | (levels[firsts + 2] == step["park"])
-    for index, name in enumerate(("reset_step_ns", "offset_step_ns"), 1):
-        lasted_ns = (times_ps[firsts + index] - times_ps[firsts + index - 1]) / PS_PER_NS
-        sound &= abs(lasted_ns / codes[name] - 1) <= _STEP_TOLERANCE
-        sound &= (groups[firsts + index] == groups[firsts]) & (groups[firsts] != 0)
-    firsts = firsts[sound]
+    three = firsts + _THREE_STROBES
+    lasts, targets, strobes_ps = levels[three[2]], groups[three], times_ps[three]
+    steps_ps = np.array([[codes["reset_step_ns"]], [codes["offset_step_ns"]]]) * PS_PER_NS
+    timely = abs(strobes_ps[1:] - strobes_ps[:-1] - steps_ps) <= _STEP_TOLERANCE * steps_ps
+    alike = timely & (targets[1:] == targets[0])
+    firsts = firsts[
+        ((lasts == step["bias"]) | (lasts == step["park"])) & alike[0] & alike[1] & (targets[0] != 0)
+    ]
     lone = (levels == step["bias"]) & (groups == (1 << device.reset_groups) - 1)
     lone[firsts + 2] = False
     lone[:2] &= pins["RESET_OEZ"].values[0] == 1  # Otherwise the capture may have begun inside a waveform.
-    starts = np.sort(np.concatenate([firsts, np.flatnonzero(lone)]))
+    starts = np.sort(np.concatenate([firsts, lone.nonzero()[0]]))
     ends = np.where(lone[starts], starts, starts + 2)
     kinds = np.where(lone[starts], UNPARK, np.where(levels[ends] == step["park"], PARK, RESET))
-    recognised = 2 * (3 * len(firsts) + int(lone.sum())) >= len(times_ps)
+    recognised = 2 * (3 * len(firsts) + int(np.count_nonzero(lone))) >= len(times_ps)
     resolution_ps = pins["RESET_STROBE"].resolution_ps
     return Commands(times_ps[starts], times_ps[ends], kinds, groups[starts], resolution_ps, recognised)
