@@ -7,7 +7,8 @@ import pytest
 
 from dlpc_host._fuzz.entry import make_subject
 from dlpc_host._fuzz.invent import Inventor
-from dlpc_host._fuzz.trial import Trial, try_case
+from dlpc_host._fuzz.probes import Probes
+from dlpc_host._fuzz.trial import Trial, try_case, try_cases
 from dlpc_host._rules.catalogue import RULES
 from dlpc_host._rules.checker import check, find_failures
 from tests.support.traces import MS, NS, US, judge, lsif, power_cycle, rail, scp, toggling
@@ -242,3 +243,21 @@ def test_sleeps_that_skip_the_event_loop_change_nothing(device, seed, monkeypatc
     quick = try_case(subject, case).report
     monkeypatch.setattr("dlpc_host._sim.clock.VirtualLoop.skip_to", lambda loop, time_ps: False)
     assert try_case(subject, case).report == quick
+
+
+def test_no_rule_misses_the_pins_that_the_fuzzer_does_not_draw(device):
+    with closing(Trial(subject := make_subject(device), {})) as trial:
+        trial.wind_up()
+        few, every = (trial.bench._rig.trace(every_pin=every_pin) for every_pin in (False, True))
+    assert few.logic.keys() < every.logic.keys()
+    assert check(subject.device, few, subject.profile) == check(subject.device, every, subject.profile)
+
+
+def test_cases_judged_together_have_the_outcomes_of_each_alone(device):
+    subject, rng = make_subject(device), Random(0)
+    cases = [Inventor(subject).fresh(rng, "sequences") for _ in range(6)]
+    cases.insert(2, cases[0]._replace(board={"rails": {subject.device.high_rails[0]: {"level": 30}}}))
+    with Probes().inserted():
+        alone = [try_case(subject, case)._replace(report=None) for case in cases]
+        assert try_cases(subject, cases) == alone
+    assert [number for number, outcome in enumerate(alone) if outcome.failure] == [2]

@@ -1,4 +1,4 @@
-"""Spans skip most events of a dense signal. No verdict may depend on that."""
+"""Spans and signals take short cuts where events are dense. No result may depend on them."""
 
 from random import Random
 
@@ -10,7 +10,7 @@ from dlpc_host._inputs.devices import find_device
 from dlpc_host._rules.checker import check
 from dlpc_host._rules.findings import Readings
 from dlpc_host._rules.spans import Moments, while_level
-from dlpc_host._trace.signals import Analog, Logic, Trace
+from dlpc_host._trace.signals import UNKNOWN, Analog, Logic, Trace
 
 
 def random_wire(rng, resolution_ps):
@@ -52,3 +52,14 @@ def test_a_late_rise_of_an_input_is_judged_as_well_as_the_first(last_rise_us, st
     clock = Logic.from_samples(np.array(edges_us) * 10**6, [0, 1, 0, 1, 0], times_ps[-1], 1000)
     trace = Trace({"LS_CLK": clock}, {"VDD": core, "VDDI": core}, 0, times_ps[-1])
     assert check(find_device("DLP4710"), trace, DEFAULT_PROFILE).rule("up.inputs_low").status == status
+
+
+@pytest.mark.parametrize("count", [0, 5, 900])
+def test_a_wire_is_sampled_alike_at_few_times_and_at_many(count):
+    rng = Random(count)
+    for _ in range(20):
+        changes = {time_ps: rng.randrange(3) for time_ps in sorted(rng.sample(range(1000), 9))}
+        wire = Logic.from_samples([*changes], [*changes.values()], 1000)
+        times_ps = sorted(rng.choices(range(-20, 1020), k=count))
+        known = [[value for since_ps, value in changes.items() if since_ps <= at <= 1000] for at in times_ps]
+        assert wire.at(np.array(times_ps, int)).tolist() == [[UNKNOWN, *values][-1] for values in known]

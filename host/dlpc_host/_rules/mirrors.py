@@ -11,17 +11,14 @@ from dlpc_host._rules.findings import Finding, Readings, Unchecked, measured
 from dlpc_host._rules.spans import AFTER, Spans, moments
 from dlpc_host._trace.names import LOAD_GROUPS, SEQUENCE_ON, enable_pin, mbrst_lines
 from dlpc_host._trace.signals import Ints
-from dlpc_host._wire.commands import PARK, RESET, UNPARK, Commands, name_groups
+from dlpc_host._wire.commands import PARK, RESET, UNPARK, Commands, alike_groups, name_groups
 
 _MBRST_RESET_V = -5.0  # Only the reset step takes an MBRST line this low.
 
 
 def _alike(evidence: Evidence, commands: Commands) -> Iterator[tuple[int, Commands]]:
     """The groups that always move together, as a mask, with their commands."""
-    classes = [(1 << evidence.device.reset_groups) - 1]
-    for named in set(commands.groups.tolist()):
-        classes = [part for mask in classes for part in (mask & named, mask & ~named) if part]
-    for mask in sorted(classes, key=lambda mask: mask & -mask):
+    for mask in alike_groups(evidence.device, commands.groups):
         chosen = commands.groups & mask != 0
         yield mask, commands._replace(starts_ps=commands.starts_ps[chosen], ends_ps=commands.ends_ps[chosen])
 

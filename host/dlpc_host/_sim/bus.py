@@ -1,7 +1,6 @@
 """The LSIF or SCP wires between the controller and the chips, and whatever faults do to them."""
 
 import random
-from functools import partial
 from typing import NamedTuple, Protocol
 
 from dlpc.devices.description import LSIF, Device
@@ -31,9 +30,6 @@ class Transfer(NamedTuple):
     timing: Timing
 
 
-_as_transfer = partial(tuple.__new__, Transfer)  # Half the cost of calling the class.
-
-
 class Bus:
     def __init__(
         self, device: Device, profile: Profile, faults: Faults, seed: int, output_delay_ps: int
@@ -59,7 +55,7 @@ class Bus:
                 replies = [_fitted(reply, size) for reply in replies]
                 break
         self.transfers.append(
-            _as_transfer((now_ps, target, frame, replies, bits, self._usual_clocks, self._timing))
+            Transfer(now_ps, target, frame, replies, bits, self._usual_clocks, self._timing)
         )
         self.free_from_ps = now_ps + self._usual_busy_ps
         return replies

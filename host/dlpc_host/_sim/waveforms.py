@@ -17,11 +17,11 @@ from dlpc_host._sim.bus import Transfer
 from dlpc_host._sim.passes import Pattern, Stretch, stretches
 from dlpc_host._trace.names import DRIVER_ENABLE, LOAD_GROUPS, SEQUENCE_ON, mbrst_lines
 from dlpc_host._trace.signals import UNKNOWN, Analog, Ints, Logic, Trace
-from dlpc_host._wire.commands import read_strobes
+from dlpc_host._wire.commands import alike_groups, read_strobes
 from dlpc_host._wire.profile import Profile
 
 MOST_DRAWN_STEPS = 200_000  # About 35 s of global resets at 60 Hz.
-_MBRST_EDGE_PS = 20 * PS_PER_NS
+_MBRST_EDGE_PS = np.array([0, 20 * PS_PER_NS])  # Its start and its end.
 
 Changes = tuple[Ints, Ints]
 
@@ -251,36 +251,30 @@ class _Drawing:
         lines = mbrst_lines(self._device)
         if not lines:
             return {}
-        strobes, codes = (
-            read_strobes(self._device, self._profile, self.logic),
-            self._profile["reset"]["levels"],
-        )
+        strobes = read_strobes(self._device, self._profile, self.logic)
+        codes = self._profile["reset"]["levels"]
         history = self._board.driver_levels
-        table_v = np.zeros((len(history), 4))
-        for level, register, sign in (
-            ("bias", "bias", 1),
-            ("reset", "reset", -1),
-            ("offset", "offset", 1),
-            ("park", "offset", 1),
-        ):
-            table_v[:, codes[level]] = [
-                sign * registers[register + "_level"] / 10 for _, registers in history
-            ]
+        table_v = np.array([_mbrst_levels_v(registers, codes) for _, registers in history])
         in_force = np.array([time_ps for time_ps, _ in history]).searchsorted(strobes.times_ps, "right") - 1
         latched_v, disables_ps = table_v[in_force, strobes.levels], self.logic["RESET_OEZ"].rises_ps
-        drawn: dict[bytes, Analog] = {}
-        signals, strobed = {}, strobes.groups >> np.arange(len(lines))[:, None] & 1 == 1
-        for group, line in enumerate(lines):
-            mine = strobed[group]
-            if mine.tobytes() not in drawn:
-                times_ps = np.concatenate([strobes.times_ps[mine], disables_ps])
-                order = times_ps.argsort()
-                volts = np.concatenate([latched_v[mine], 0.0 * disables_ps])[order]
-                corners_ps = np.concatenate(
-                    [[0], (times_ps[order, None] + [0, _MBRST_EDGE_PS]).ravel(), [self._end_ps]]
-                )
-                drawn[mine.tobytes()] = Analog(
-                    np.minimum(corners_ps, self._end_ps), np.repeat(np.append(0, volts), 2)
-                )
-            signals[line] = drawn[mine.tobytes()]
+        signals: dict[str, Analog] = {}
+        for mask in alike_groups(self._device, strobes.groups):
+            mine = strobes.groups & mask != 0
+            times_ps = np.concatenate([strobes.times_ps[mine], disables_ps])
+            order = times_ps.argsort()
+            volts = np.concatenate([latched_v[mine], np.zeros(len(disables_ps))])[order]
+            corners_ps = np.concatenate(
+                [[0], (times_ps[order, None] + _MBRST_EDGE_PS).ravel(), [self._end_ps]]
+            )
+            signal = Analog(np.minimum(corners_ps, self._end_ps), np.concatenate([[0], volts]).repeat(2))
+            signals |= {line: signal for group, line in enumerate(lines) if mask >> group & 1}
         return signals
+
+
+def _mbrst_levels_v(registers: dict[str, int], codes: dict[str, int]) -> list[float]:
+    """By the code that selects each. The registers hold tenths of a volt."""
+    levels_v = [0.0] * 4
+    levels_v[codes["bias"]] = registers["bias_level"] / 10
+    levels_v[codes["reset"]] = -registers["reset_level"] / 10
+    levels_v[codes["offset"]] = levels_v[codes["park"]] = registers["offset_level"] / 10
+    return levels_v

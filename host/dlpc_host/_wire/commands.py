@@ -41,6 +41,14 @@ class Commands(NamedTuple):
         )
 
 
+def alike_groups(device: Device, named: Ints) -> list[int]:
+    """The groups that these masks always name together, as masks themselves, from group 0."""
+    classes = [(1 << device.reset_groups) - 1]
+    for mask in set(named.tolist()):
+        classes = [part for whole in classes for part in (whole & mask, whole & ~mask) if part]
+    return sorted(classes, key=lambda mask: mask & -mask)
+
+
 def group_masks(device: Device, profile: Profile) -> dict[tuple[int, int], int]:
     """The groups that each mode code and address name."""
     codes, masks, every = profile["reset"], {}, (1 << device.reset_groups) - 1
