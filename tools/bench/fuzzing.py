@@ -15,18 +15,18 @@ from dlpc_host._sim.chips import Dmd
 from tools.bench.measure import Row, best_s
 
 _PEER_CASES = 3000
+_TURNS = 3  # The contenders take turns, so that a drift in the machine's speed does not single one out.
 
 
-def _rate(device: str, target: str, cases: int, repeats: int = 3) -> float:
+def _rate(device: str, target: str, cases: int) -> float:
     def ours() -> None:
         assert fuzz.campaign(device, targets=[target], cases=cases, seed=1).ok
 
-    return cases / best_s(ours, repeats)
+    return cases / best_s(ours, 1)
 
 
 def sequences(folder: Path) -> Iterator[Row]:
-    # In turn, so that a drift in the machine's speed does not single out one device.
-    turns = [{device: _rate(device, "sequences", 500, 1) for device in devices.names()} for _ in range(3)]
+    turns = [{device: _rate(device, "sequences", 500) for device in devices.names()} for _ in range(_TURNS)]
     rates = {device: max(turn[device] for turn in turns) for device in devices.names()}
     slowest = min(rates, key=rates.__getitem__)
     yield Row(
@@ -39,10 +39,17 @@ def sequences(folder: Path) -> Iterator[Row]:
 
 
 def frame_cases(folder: Path) -> Iterator[Row]:
-    rate = _rate("DLP470NE", "frames", 30_000)
     tuned = {"reuse_target_connection": True, "fuzz_db_keep_only_n_pass_cases": 1}
-    for name, settings in (("boofuzz", {}), ("boofuzz, tuned", tuned)):
-        peer_rate = max(_boofuzz_rate(folder / f"{name} {number}.db", settings) for number in range(3))
+    turns = [
+        (
+            _rate("DLP470NE", "frames", 30_000),
+            _boofuzz_rate(folder / f"plain {number}.db", {}),
+            _boofuzz_rate(folder / f"tuned {number}.db", tuned),
+        )
+        for number in range(_TURNS)
+    ]
+    rate, *peer_rates = map(max, zip(*turns, strict=True))
+    for name, peer_rate in zip(("boofuzz", "boofuzz, tuned"), peer_rates, strict=True):
         yield Row("SCP frame cases", f"{rate:,.0f}/s", f"{name} {peer_rate:,.0f}/s", rate / peer_rate, 10)
 
 
@@ -55,7 +62,7 @@ def _boofuzz_rate(database: Path, settings: dict[str, Any]) -> float:
             while True:
                 with listener.accept()[0] as connection:
                     while frame := connection.recv(64):
-                        connection.send(dmd.exchange(frame)[0] or bytes(4))
+                        connection.send(dmd.exchange(frame)[0])
 
     dmd = Dmd(devices.find("DLP470NE"), DEFAULT_PROFILE, [], bool)
     with socket.create_server(("127.0.0.1", 0)) as listener:

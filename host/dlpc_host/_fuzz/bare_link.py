@@ -62,7 +62,8 @@ class BareLink:
         self._bus = Bus(self._device, self._profile, self._faults, 0, _OUTPUT_DELAY_PS)
         self._complaints: list[str] = []
         actions = [action for step in case.steps for action in self._read(step)]
-        features, failure = set[object](), None
+        features: set[object] = set()
+        failure = None
         probes.begin_step()
         try:
             model = _Model(self._subject) if case.target == MODEL else None

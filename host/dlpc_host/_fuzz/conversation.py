@@ -61,7 +61,8 @@ class Conversation:
     def conclude(self, values: list[int] | None, must_succeed: bool) -> None:
         """Judge what a register access returned; None if it was refused."""
         if values is not None:
-            self.move_on(f"returned {values}")
+            if self.complaint:
+                self.move_on(f"returned {values}")
             if values != self._values:
                 raise Caught(
                     CORRUPT, "value", f"an access returned {values}, but the answer was {self._values}"

@@ -71,7 +71,7 @@ class Worker:
             cases = [*batch.given, *(self._invent(rng, batch) for _ in range(batch.invented))]
             bare = batch.target in (FRAMES, MODEL)
             outcomes = map(self._bare_link.try_case, cases) if bare else try_cases(self.subject, cases)
-            for case, (failure, features, *_) in zip(cases, outcomes, strict=True):
+            for case, (failure, features, _, _) in zip(cases, outcomes, strict=True):
                 if failure:
                     features = {failure.signature}
                 if not features <= known:

@@ -106,7 +106,7 @@ class Table:
         return self.parse(key, lambda _: [choose(_text(typed), names, what) for typed in self.items(key)], [])
 
     def level(self, key: str, default: bool | None = None) -> bool:
-        return self.parse(key, lambda typed: _LEVELS[choose(str(typed), _LEVELS, "level")], default)
+        return self.parse(key, _level, default)
 
     def integer(self, key: str, least: int, most: int, default: int | None = None) -> int:
         return self.parse(key, lambda typed: parse_integer(typed, least, most), default)
@@ -128,6 +128,10 @@ def _text(value: Any) -> str:
     if not isinstance(value, str):
         raise InputError(f"must be text in quotes, not {str(value)[:60]}")
     return value
+
+
+def _level(typed: Any) -> bool:
+    return typed if isinstance(typed, bool) else _LEVELS[choose(str(typed), _LEVELS, "level")]
 
 
 def parse_integer(typed: Any, least: int, most: int) -> int:

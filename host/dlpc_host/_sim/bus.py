@@ -10,12 +10,10 @@ from dlpc_host._sim.timing import Timing, broken_limits, retimed, transfer_clock
 from dlpc_host._wire.frames import frame_format
 from dlpc_host._wire.profile import Profile
 
-_NONE_BROKEN: tuple[str, ...] = ()
-
 
 class Chip(Protocol):
     def exchange(self, raw: bytes, readable: bool = True) -> list[bytes]:
-        """What each read line carries for a frame. One that is not readable broke a limit, or a byte."""
+        """What each read line carries, all of one length. An unreadable frame broke a limit, or a byte."""
 
 
 class Transfer(NamedTuple):
@@ -40,56 +38,63 @@ class Bus:
         self._device, self._profile, self._faults, self._seed = device, profile, faults, seed
         self._frames, self._write_line = frame_format(device, profile), write_line(device)
         self._timing = usual_timing(device, output_delay_ps)
-        self._usual_clocks = transfer_clocks(device, profile, self._frames.bits, self._frames.bits)
-        self._usual_busy_ps = self._timing.lasts_ps(self._usual_clocks) + self._timing.gap_ps
+        self._usual_length = self._length(self._timing, self._frames.bits, self._frames.bits)
+        self._silence = [b""] * len(device.read_lines)
         self._noise: random.Random | None = None
 
     def exchange(self, now_ps: int, target: int, chip: Chip | None, frame: bytes) -> list[bytes]:
         """Put a frame on the bus, and return as many bytes as the controller hears on each read line."""
-        size, bits = len(frame), 8 * len(frame)
-        if not chip or self._faults.names or bits != self._frames.bits:
-            return self._troubled_exchange(now_ps, target, chip, frame)
-        replies = chip.exchange(frame)
-        for reply in replies:
-            if len(reply) != size:
-                replies = [_fitted(reply, size) for reply in replies]
-                break
-        self.transfers.append(
-            Transfer(now_ps, target, frame, replies, bits, self._usual_clocks, self._timing)
-        )
-        self.free_from_ps = now_ps + self._usual_busy_ps
-        return replies
-
-    def _troubled_exchange(self, now_ps: int, target: int, chip: Chip | None, frame: bytes) -> list[bytes]:
-        device, size, timing = self._device, len(frame), self._timing
-        request, bits, broken = frame, 8 * size, _NONE_BROKEN
-        afflicted = self._faults.names
-        for fault in self._faults.striking("bad_timing"):
-            timing = retimed(device, self._timing, fault.names[0], fault.value)
-            broken = broken_limits(device, timing)
-        if timing.gap_ps > self._timing.gap_ps and self.transfers:  # A slow frame rests longer before it too.
-            now_ps = max(now_ps, self.free_from_ps - self.transfers[-1].timing.gap_ps + timing.gap_ps)
-        if self._write_line in afflicted:
-            request, bits = self._spoil(self._write_line, frame)
-        late, lines = broken == ("scp.output_delay",), device.read_lines
-        answers = (
-            chip.exchange(request, not bits % 8 and (late or not broken)) if chip else [b""] * len(lines)
-        )
-        replies = []
-        for line, reply in zip(lines, answers, strict=True):
-            reply = self._spoil(line, _fitted(reply, size))[0] if line in afflicted else reply
-            if bits < 8 * size and device.bus != LSIF:  # An SCP answer stops with the clock.
-                reply = Word.of(reply).resized(bits).padded()
-            replies.append(_fitted(reply, size))
-        clocks = transfer_clocks(device, self._profile, bits, 8 * size)
+        size, timing, afflicted = len(frame), self._timing, self._faults.names
+        request, bits, readable, late = frame, 8 * size, True, False
+        if afflicted:
+            if strikes := self._faults.striking("bad_timing"):
+                timing = retimed(self._device, timing, strikes[-1].names[0], strikes[-1].value)
+                broken = broken_limits(self._device, timing)
+                late = broken == ("scp.output_delay",)
+                readable, now_ps = late or not broken, self._after_resting(now_ps, timing)
+            if self._write_line in afflicted:
+                request, bits = self._spoil(self._write_line, frame)
+        replies = chip.exchange(request, readable and not bits % 8) if chip else self._silence
+        if afflicted or not chip or len(replies[0]) != size:
+            replies = self._carried(replies, size, bits)
+        if timing is self._timing and bits == 8 * size == self._frames.bits:
+            clocks, busy_ps = self._usual_length
+        else:
+            clocks, busy_ps = self._length(timing, bits, 8 * size)
         self.transfers.append(Transfer(now_ps, target, request, replies, bits, clocks, timing))
-        self.free_from_ps = now_ps + timing.lasts_ps(clocks) + timing.gap_ps
+        self.free_from_ps = now_ps + busy_ps
         return [(int.from_bytes(reply) >> 1).to_bytes(size) for reply in replies] if late else replies
+
+    def _length(self, timing: Timing, bits: int, reply_bits: int) -> tuple[int, int]:
+        """A transfer's clocks, and the time until the bus is free."""
+        clocks = transfer_clocks(self._device, self._profile, bits, reply_bits)
+        return clocks, timing.lasts_ps(clocks) + timing.gap_ps
+
+    def _after_resting(self, now_ps: int, timing: Timing) -> int:
+        """A slow frame rests longer before it too."""
+        if timing.gap_ps <= self._timing.gap_ps or not self.transfers:
+            return now_ps
+        return max(now_ps, self.free_from_ps - self.transfers[-1].timing.gap_ps + timing.gap_ps)
+
+    def _carried(self, answers: list[bytes], size: int, request_bits: int) -> list[bytes]:
+        """What the read lines make of the chip's answers."""
+        replies = []
+        for index, line in enumerate(self._device.read_lines):
+            reply = _fitted(answers[index], size)
+            if line in self._faults.names:
+                reply = _fitted(self._spoil(line, reply)[0], size)
+            if request_bits < 8 * size and self._device.bus != LSIF:  # An SCP answer stops with the clock.
+                reply = _fitted(Word.of(reply).resized(request_bits).padded(), size)
+            replies.append(reply)
+        return replies
 
     def _spoil(self, line: str, raw: bytes) -> tuple[bytes, int]:
         """The bits that arrive, padded to whole bytes, and how many they are."""
-        word = sound = Word.of(raw)
-        for fault in self._faults.striking("bad_frame", line):
+        strikes = self._faults.striking("bad_frame", line)
+        if not strikes and self._faults.kinds.isdisjoint(("stuck_line", "noisy_line")):
+            return raw, 8 * len(raw)
+        word = Word.of(raw)
+        for fault in strikes:
             word = fault.damage.done_to(word, self._frames)
         for fault in self._faults:
             if fault.kind == "stuck_line" and line in fault.names:
@@ -98,8 +103,6 @@ class Bus:
                 self._noise = noise = self._noise or random.Random(self._seed)
                 flips = sum(1 << bit for bit in range(word.bits) if noise.random() < fault.value)
                 word = Word(word.value ^ flips, word.bits)
-        if word is sound:
-            return raw, sound.bits
         spoilt = word.padded()
         if (whole := _fitted(spoilt, len(raw))) != raw and not isinstance(self._frames.parse(whole), str):
             self.forged = True
@@ -108,4 +111,4 @@ class Bus:
 
 def _fitted(raw: bytes, size: int) -> bytes:
     """As a receiver that takes so many bytes hears it, on a line that rests low."""
-    return raw[:size].ljust(size, b"\0")
+    return raw if len(raw) == size else raw[:size].ljust(size, b"\0")

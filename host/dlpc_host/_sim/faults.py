@@ -36,6 +36,7 @@ KINDS = {
 HAL_CALLS = tuple(name for name, member in vars(Hal).items() if callable(member))
 HOST_LINE = "SDA"
 _ALL_KEYS = tuple(dict.fromkeys(key for keys in (("kind", "at"), *KINDS.values()) for key in keys))
+_NO_DAMAGE = Damage()
 _MOST_OCCASIONS = 1_000_000
 
 
@@ -46,7 +47,7 @@ class Fault(NamedTuple):
     value: float = 0
     duration_ps: int = 0
     occasions: range = range(0)  # Which frames or calls it strikes, counted from when it appears.
-    damage: Damage = Damage()
+    damage: Damage = _NO_DAMAGE
 
 
 class Faults(list[Fault]):
@@ -92,7 +93,7 @@ def parse_fault(table: Table, device: Device, profile: Profile) -> Fault:
     kind = table.choice("kind", KINDS)
     table = table.allow(("kind", "at", *KINDS[kind]))
     names = _names(table, kind, device)
-    value, duration_ps, occasions, done = 0.0, 0, range(0), Damage()
+    value, duration_ps, occasions, done = 0.0, 0, range(0), _NO_DAMAGE
     if "skip" in KINDS[kind]:
         first = table.integer("skip", 0, _MOST_OCCASIONS, 0)
         occasions = range(first, first + table.integer("count", 1, _MOST_OCCASIONS, 1))

@@ -113,6 +113,7 @@ def broken_limits(device: Device, timing: Timing) -> tuple[str, ...]:
     )
 
 
+@lru_cache(256)
 def retimed(device: Device, timing: Timing, rule: str, value: float) -> Timing:
     """A frame in which what this rule measures has this value, to the picosecond on the usual side."""
 
