@@ -68,7 +68,7 @@ class _WatchedBench(Bench):
 
 
 class Trial:
-    """After the first failure nothing more is done, and `finish` reports it."""
+    """After the first failure nothing more is done, and `judge` reports it."""
 
     def __init__(self, subject: Subject, board: Entries, served: bool = False) -> None:
         self.failure: Failure | None = None

@@ -72,40 +72,43 @@ class Spans:
 
         That only grows from one start or end to the next, so events that are clear of both are left out.
         """
-        starts_ps, ends_ps, first_ps, last_ps = (
-            self.starts.times_ps,
-            self.ends.times_ps,
-            self.first_ps,
-            self.last_ps,
-        )
-        times_ps, readings, blur_ps, stretch_until_ps, clear_from_ps = events.times_ps, [], 0, BEFORE, BEFORE
+        times_ps, readings, blur_ps = events.times_ps, [], 0
         if events.doubts_ps or self.starts.doubts_ps or self.ends.doubts_ps:
             blur_ps = events.most_doubt_ps + max(self.starts.most_doubt_ps, self.ends.most_doubt_ps)
-        index, stop = bisect_left(times_ps, first_ps), bisect_right(times_ps, last_ps)
+        index, stop = bisect_left(times_ps, self.first_ps), bisect_right(times_ps, self.last_ps)
+        change_ps = clear_from_ps = BEFORE
         while index < stop:
             time_ps = times_ps[index]
-            ended = bisect_right(ends_ps, time_ps)
-            begun = ended - self.under_way
-            start_ps = first_ps if begun < 0 else starts_ps[begun] if begun < len(starts_ps) else last_ps + 1
-            end_ps = ends_ps[ended] if ended < len(ends_ps) else AFTER
-            lower = upper = value = time_ps - start_ps
-            if blur_ps:
-                own_ps = events.doubt_ps(index)
-                doubt_ps = own_ps + self.starts.doubt_ps(begun)
-                lower, upper = value - doubt_ps, value + doubt_ps
-                # An event close to a span's end may really have been on its other side.
-                if ended and time_ps - ends_ps[ended - 1] < own_ps + self.ends.doubt_ps(ended - 1):
-                    upper = AFTER
-                if end_ps - time_ps < own_ps + self.ends.doubt_ps(ended):
-                    lower = BEFORE
-            readings.append(Reading(value, time_ps, lower, AFTER if begun < 0 else upper))
-            if time_ps >= stretch_until_ps:
-                stretch_until_ps = end_ps if start_ps <= time_ps else min(start_ps, end_ps)
-                clear_from_ps = time_ps + 2 * blur_ps
+            reading, next_change_ps = self._read(time_ps, events.doubt_ps(index) if blur_ps else None)
+            readings.append(reading)
+            if time_ps >= change_ps:
+                change_ps, clear_from_ps = next_change_ps, time_ps + 2 * blur_ps
             index += 1
             if time_ps >= clear_from_ps:
-                index = bisect_left(times_ps, stretch_until_ps - blur_ps, index, stop)
+                index = bisect_left(times_ps, change_ps - blur_ps, index, stop)
         return Readings(readings, "s")
+
+    def _read(self, time_ps: int, doubt_ps: int | None) -> tuple[Reading, int]:
+        """One event's reading, and the next start or end. The doubt is None where all is exact."""
+        starts_ps, ends_ps = self.starts.times_ps, self.ends.times_ps
+        ended = bisect_right(ends_ps, time_ps)
+        begun = ended - self.under_way
+        if begun < 0:
+            start_ps = self.first_ps
+        else:
+            start_ps = starts_ps[begun] if begun < len(starts_ps) else self.last_ps + 1
+        end_ps = ends_ps[ended] if ended < len(ends_ps) else AFTER
+        lower = upper = value = time_ps - start_ps
+        if doubt_ps is not None:
+            both_ps = doubt_ps + self.starts.doubt_ps(begun)
+            lower, upper = value - both_ps, value + both_ps
+            # An event close to a span's end may really have been on its other side.
+            if ended and time_ps - ends_ps[ended - 1] < doubt_ps + self.ends.doubt_ps(ended - 1):
+                upper = AFTER
+            if end_ps - time_ps < doubt_ps + self.ends.doubt_ps(ended):
+                lower = BEFORE
+        reading = Reading(value, time_ps, lower, AFTER if begun < 0 else upper)
+        return reading, start_ps if time_ps < start_ps < end_ps else end_ps
 
     def awaited(self, events: Moments) -> Readings:
         """How long after each event a span began; 0 for an event inside one."""
