@@ -221,16 +221,18 @@ def require_a_working_driver(subject: Subject) -> None:
         raise InputError(f"the driver gives up even on a sound board: {trial.refusal}")
 
 
-def _play(stack: ExitStack, subject: Subject, case: Case) -> Trial:
+def _open(stack: ExitStack, subject: Subject, case: Case) -> Trial:
     trial = Trial(subject, case.board, served=any("link" in step for step in case.steps))
     stack.callback(_close_quietly, trial)
-    steps = [trial.read(step) for step in case.steps]
-    if case.target == DRIVER:
+    return trial
+
+
+def _play(trial: Trial, target: str, steps: list[Step]) -> None:
+    if target == DRIVER:
         trial.drive(steps)
     else:
         for step in steps:
             trial.take(step)
-    return trial
 
 
 def _close_quietly(trial: Trial) -> None:
@@ -241,7 +243,8 @@ def _close_quietly(trial: Trial) -> None:
 def try_case(subject: Subject, case: Case, vcd: Path | None = None) -> Outcome:
     """The outcome with a report on every rule."""
     with ExitStack() as stack:
-        trial = _play(stack, subject, case)
+        trial = _open(stack, subject, case)
+        _play(trial, case.target, [*map(trial.read, case.steps)])
         outcome = trial.finish()
         if vcd:
             trial.write_vcd(vcd)
@@ -249,14 +252,18 @@ def try_case(subject: Subject, case: Case, vcd: Path | None = None) -> Outcome:
 
 
 def try_cases(subject: Subject, cases: list[Case]) -> list[Outcome]:
-    """The same outcomes without reports. Playing all, drawing all and then checking all is quicker."""
+    """The same outcomes without reports. Taking all through one stage at a time is quicker."""
     if subject.port and len(cases) > 1:  # A jig is one board.
         return [outcome for case in cases for outcome in try_cases(subject, [case])]
     with ExitStack() as stack:
-        trials = []
-        for case in cases:
-            trials.append(_play(stack, subject, case))
-            trials[-1].wind_up()
+        trials = [_open(stack, subject, case) for case in cases]
+        plans = [
+            (trial, case.target, [*map(trial.read, case.steps)])
+            for trial, case in zip(trials, cases, strict=True)
+        ]
+        for trial, target, steps in plans:
+            _play(trial, target, steps)
+            trial.wind_up()
         rigs = [trial.bench._rig for trial in trials]
         reports = find_failures(subject.device, [rig.trace(every_pin=False) for rig in rigs], subject.profile)
         return [

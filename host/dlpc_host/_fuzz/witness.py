@@ -41,7 +41,7 @@ class Witness(Emulation):
 
     def make_hal(self) -> SimulatedHal:
         hal = _OverheardHal(self.board, self._loop, self._profile, self.timeline)
-        hal.witness = self
+        hal.witness, hal.on_transfer = self, self.on_transfer
         return hal
 
     def inject(self, fault: Fault | None) -> None:
@@ -181,12 +181,6 @@ class ServedWitness(Witness, ServedEmulation):
 
 class _OverheardHal(SimulatedHal):
     witness: Witness
-
-    def transfer(self, target: int, frame: bytes) -> list[bytes]:
-        began_ps = self._clock.now_ps
-        replies = super().transfer(target, frame)
-        self.witness.on_transfer(target, frame, replies, began_ps)
-        return replies
 
     def fail(self, name: str) -> None:
         self.witness.on_hal_error()

@@ -30,6 +30,7 @@ class SimulatedHal(Hal):
         self._wrap_us = board.design.ticks_wrap_ps // PS_PER_US
         self.paused_until_ps = 0  # The firmware stands still, as in a garbage collection.
         self.on_report: Callable[[], object] = bool
+        self.on_transfer: Callable[[int, bytes, list[bytes], int], None] | None = None
         self._board, self._clock, self._loop = board, board.clock, loop
         self._timeline = timeline
         self._path = ResetPath(board.device, profile, self.bus_clock_hz)
@@ -129,13 +130,15 @@ class SimulatedHal(Hal):
         return board.tmp411.exchange(request, count, board.design.temperature_c, board.dmd_c)
 
     def transfer(self, target: int, frame: bytes) -> list[bytes]:
-        board = self._board
+        board, began_ps = self._board, self._clock.now_ps
         while board.device.bus == LSIF and board.player.busy_until_ps + LSIF_GAP_PS > self._clock.now_ps:
             if board.player.busy_until_ps == NEVER_PS:
                 raise RuntimeError("an LSIF transfer would wait for ever behind a program that never ends")
             self._spend(board.player.busy_until_ps + LSIF_GAP_PS)
         replies = board.exchange(target, frame)
         self._spend(board.bus.free_from_ps)
+        if self.on_transfer:
+            self.on_transfer(target, frame, replies, began_ps)
         return replies
 
     def _spend(self, until_ps: int) -> None:
