@@ -31,7 +31,7 @@ class RegisterChip:
         frame, replies = self._frames.parse(raw if readable else b""), self._silence
         if isinstance(frame, str):
             self.bad_frames += 1
-        elif frame.command != "nop":
+        elif frame.command in ("read", "write"):
             replies = self._answer(*frame)
         if self._device.bus != LSIF:
             replies, self.waiting = self.waiting, replies
@@ -39,8 +39,6 @@ class RegisterChip:
 
     def _answer(self, command: str, address: int, data: int) -> list[bytes]:
         name = self._names.get(address, "")
-        if command not in ("read", "write"):
-            return self._silence
         if command == "write" and name:
             self.registers[name] = data
             self._written()
