@@ -21,6 +21,7 @@ from dlpc_host._jig.wiring import POWER_GOOD, SENSE, Wiring
 from dlpc_host._sim.board import Board
 from dlpc_host._sim.clock import VirtualClock
 from dlpc_host._sim.design import parse_design
+from dlpc_host._sim.waveforms import pulled_up
 from dlpc_host._trace.names import DRIVER_ENABLE, logic_signals
 from dlpc_host._trace.signals import Logic, Trace
 from dlpc_host._wire.frames import frame_format
@@ -140,7 +141,8 @@ class Chip:
             name: Logic.from_samples(np.maximum(when_ps, start_ps), values, end_ps)
             for name, (when_ps, values) in changes.items()
         }
-        return Trace(logic, analog, start_ps, end_ps)
+        # The level shifter is powered from the core rail, so it passes no pull-up without it.
+        return Trace(pulled_up(self._device, logic, analog), analog, start_ps, end_ps)
 
     # What the chip asks
 

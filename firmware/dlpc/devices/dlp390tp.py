@@ -35,6 +35,29 @@ _FIGURES = {
     "ls_pulse_ps": datasheet(4200, "5.8"),
     "ls_setup_ps": datasheet(1500, "5.8", "Printed as a maximum; taken as a minimum"),
     "ls_hold_ps": datasheet(1500, "5.8", "Printed as a maximum; taken as a minimum"),
+    "inputs_before_core": datasheet("low, or following the core rail down", "8.2"),
+    "reset_at_power_down": datasheet("low", "8.2, notes F and G"),
+    "input_absolute_mv": datasheet((-500, 500), "5.1"),
+    "input_beyond_mv": derived((-300, 300), "section 5.4, with the upper limit of its siblings"),
+    "input_dc_percent": datasheet((30, 70), "5.4"),
+    "input_ac_percent": datasheet((30, 80), "5.4", "No AC low level is printed; the DC one is used"),
+    "output_percent": datasheet((20, 80), "5.6"),
+    "ls_slew_v_per_ns": derived(
+        (1, 3),
+        "section 5.8, with the pins as on its siblings",
+        "The footnotes give LS_CLK and DMD_DEN_ARSTZ each other's limits; they are taken as swapped",
+    ),
+    "arstz_slew_v_per_ns": derived(0.25, "section 5.8, with the pins as on its siblings"),
+    "ls_read_delay_ps": datasheet(15_000, "5.7"),
+    "ls_read_slew_v_per_ns": datasheet(0.3, "5.7"),
+    "ls_read_duty_percent": datasheet((40, 60), "5.7"),
+    "dclk_pulse_ps": datasheet(700, "5.8"),
+    "data_swing_mv": datasheet((150, 350), "5.4"),
+    "data_common_mv": datasheet((700, 1100), "5.4"),
+    "data_pin_mv": datasheet((525, 1275), "5.4"),
+    "data_slew_v_per_ns": datasheet(0.7, "5.8"),
+    "data_setup_ps": datasheet(170, "5.8", "Setup and hold are printed as maximums; taken as minimums"),
+    "data_hold_ps": datasheet(170, "5.8"),
     "receiver_recovery_ns": datasheet(200, "5.8"),
     "switching_ns": datasheet(6000, "5.11"),
     "crossover_ns": datasheet(3000, "5.11"),
@@ -54,6 +77,7 @@ _FIGURES = {
     "array_temperature_c": datasheet(
         (0, 40, 70), "5.4", conflict="The derating curve is a figure with no values; only its ends are used"
     ),
+    "dew_point_c": datasheet(28, "5.4"),
     "thermal_resistance_c_per_w": datasheet(2, "5.5"),
     "electrical_w": datasheet(
         0.5, "6.6", "VBIAS is given 1.08 mW, but 18 V at 0.6 mA is 10.8 mW; 0.5 W covers either"

@@ -16,8 +16,9 @@ from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, format_quantity
 from dlpc_host._jig.line import Line, LineError, Refused
 from dlpc_host._jig.log import Log
-from dlpc_host._rules.findings import FAIL, UNCHECKED
-from dlpc_host._rules.report import Report, RuleResult
+from dlpc_host._rules.findings import FAIL, SIGNAL, UNCHECKED
+from dlpc_host._rules.proof import subject_has
+from dlpc_host._rules.report import Report, RuleResult, Subject
 from dlpc_host._sim.faults import Fault
 from dlpc_host._trace.signals import Trace
 from dlpc_host._wire.profile import Profile
@@ -180,10 +181,18 @@ class Remote:
             reasons["lsif.clock"] = f"the jig runs LS_CLK at {actual}, below the datasheet's {needed}"
             warnings.append(reasons["lsif.clock"] + "; build its firmware with --overclock")
         rules = tuple(
-            RuleResult(rule.id, UNCHECKED, reasons[rule.id], rule.source) if rule.id in reasons else rule
+            RuleResult(rule.id, UNCHECKED, reasons[rule.id], rule.source, cause=SIGNAL)
+            if rule.id in reasons
+            else rule
             for rule in report.rules
         )
-        return replace(report, rules=rules, warnings=tuple(warnings))
+        subjects = tuple(
+            Subject(subject.name, False, reasons[taken[0]])
+            if (taken := [rule_id for rule_id in reasons if subject_has(subject.name, rule_id)])
+            else subject
+            for subject in report.subjects
+        )
+        return replace(report, rules=rules, subjects=subjects, warnings=tuple(warnings))
 
     def close(self) -> None:
         if self._closed:

@@ -44,7 +44,7 @@ class Channel:
         return (float(str(known.min())), float(str(known.max()))) if len(known) else None
 
 
-@dataclass
+@dataclass(eq=False)
 class Capture:
     path: Path
     format: str

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from dlpc.devices.description import Device
 from dlpc_host._captures.channels import LOGIC, Capture, Channel
 from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.units import parse_quantity
-from dlpc_host._trace.names import LOAD_GROUPS, analog_signals, logic_signals
+from dlpc_host._trace.names import LOAD_GROUPS, analog_signals, bus_inputs, logic_signals
 
 _OPTIONS = {"gain": "", "offset": "V", "threshold": "V"}
 # Other names for a signal, as `_plain` writes them. One counts only where the device lacks it as a name.
@@ -28,6 +28,7 @@ _ALIASES = {
     "LS_RDATA_A": ("LSRDATA",),
     "SCPCLK": ("SCPCK",),
     "SCPENZ": ("SCPEN",),
+    **{f"DCLK{leg}": tuple(f"DCLK{channel}{leg[1:]}" for channel in "ABCD") for leg in ("", "_P", "_N")},
     "SCL": ("I2CSCL", "IIC0SCL"),
     "SDA": ("I2CSDA", "IIC0SDA"),
 }
@@ -51,7 +52,7 @@ def group_wires(device: Device) -> list[str]:
 
 
 def match_channels(
-    device: Device, captures: list[Capture], maps: list[str], warnings: list[str]
+    device: Device, captures: list[Capture], maps: Sequence[str], warnings: list[str]
 ) -> dict[str, Source]:
     analog = analog_signals(device)
     signals = [
@@ -86,6 +87,24 @@ def match_channels(
     if not chosen:
         raise InputError(_nothing_matched(device, captures, sources))
     return chosen
+
+
+def tied(device: Device, sources: dict[str, Source], ties: Sequence[str]) -> dict[str, Source]:
+    """Where one net feeds two rails, a probe on either stands for both."""
+    sources = dict(sources)
+    for text in ties:
+        try:
+            names = [choose(typed, device.rails, "rail") for typed in text.split("=")]
+            if len(set(names)) != 2 or len(names) != 2:
+                raise InputError("write RAIL=RAIL, such as VDDI=VDD")
+            if len({device.range_mv(name)[1] for name in names}) > 1:
+                raise InputError("these rails need different voltages, so no one net can feed both")
+        except InputError as error:
+            raise InputError(f"--tie {text[:80]}: {error}") from None
+        for name, other in (names, names[::-1]):
+            if other in sources:
+                sources.setdefault(name, sources[other])
+    return sources
 
 
 def _plain(name: str) -> str:
@@ -175,7 +194,7 @@ def _find(typed: str, sources: list[Source]) -> Source:
 
 def _nothing_matched(device: Device, captures: list[Capture], sources: list[Source]) -> str:
     names = [str(source) if len(captures) > 1 else source.channel.name for source in sources]
-    bus = ["LS_CLK", "LS_WDATA"] if device.bus == "LSIF" else ["SCPCLK", "SCPDI", "SCPENZ"]
+    bus = bus_inputs(device)
     likely = bus if all(source.channel.unit == LOGIC for source in sources) else device.rails[::-1]
     example = " ".join(
         "--map " + shlex.quote(f"{signal}={name}") for signal, name in zip(likely, names, strict=False)

@@ -1,8 +1,8 @@
-"""How finely and how cleanly an instrument sampled, judged from the samples themselves."""
+"""When an instrument sampled, judged from the times themselves."""
 
 import numpy as np
 
-from dlpc_host._trace.signals import Floats, Ints
+from dlpc_host._trace.signals import Ints
 
 _ROUNDING_PS = 1000  # Logic analysers print times to the nanosecond.
 _USUAL_PERIODS_PS: list[float] = sorted(
@@ -13,8 +13,6 @@ _USUAL_PERIODS_PS: list[float] = sorted(
     ),
     reverse=True,
 )
-_WINDOW_SAMPLES, _MOST_WINDOWS = 128, 512
-_QUARTILE_SIGMAS = 0.3186 * 6**0.5  # The lower quartile of the second differences of normal noise.
 
 
 def spread_repeats(times_ps: Ints) -> Ints:
@@ -47,31 +45,17 @@ def sample_interval_ps(times_ps: Ints) -> int:
     return round(typical_ps) if steps_ps.max() <= 1.25 * steps_ps.min() else grid_ps
 
 
-def noise_v(volts: Floats) -> float:
-    """The peak by which a sample may be wrong: random noise, or the converter's step if that is more."""
-    size = min(_WINDOW_SAMPLES, len(volts))
-    if size < 32:
-        return 0.0
-    starts = np.linspace(0, len(volts) - size, min(len(volts) // size, _MOST_WINDOWS)).astype(np.int64)
-    windows = volts[starts[:, None] + np.arange(size)].astype(float)
-    sigma_v = 0.0
-    for lag in (1, 4):  # A scope's bandwidth limit makes neighbours alike.
-        # Second differences cancel a ramp, and their lower quartile ignores edges.
-        bends_v = abs(windows[:, 2 * lag :] - 2 * windows[:, lag:-lag] + windows[:, : -2 * lag])
-        quartiles_v = np.sort(np.sort(bends_v)[:, bends_v.shape[1] // 4])
-        sigma_v = max(sigma_v, float(quartiles_v[3 * len(quartiles_v) // 4]) / _QUARTILE_SIGMAS)
-    peak_v = sigma_v * (2 * np.log(len(volts))) ** 0.5
-    return float(max(peak_v, _converter_step_v(np.diff(windows).ravel())))
-
-
-def _converter_step_v(moves_v: Floats) -> float:
-    """The least move, if all are multiples of it and it often comes alone, which it never does on a ramp."""
-    sizes_v = abs(moves_v[moves_v != 0])
-    if len(sizes_v) < 16:
-        return 0
-    step_v = float(sizes_v.min())
-    steps = np.rint(moves_v / max(step_v, 1e-9))
-    alone = np.count_nonzero((abs(steps[:-1]) == 1) & (steps[1:] != steps[:-1]))
-    small = abs(steps) <= 4
-    whole = abs(moves_v - steps * step_v)[small].max() < step_v / 4
-    return step_v if alone >= 8 and whole and step_v < 0.5 else 0
+def gaps_ps(times_ps: Ints) -> list[tuple[int, int]]:
+    """Where even samples break off, as between two triggers. A simulator's uneven steps are no gaps."""
+    first_steps_ps = np.diff(times_ps[:10_000])
+    if len(first_steps_ps) < 20:
+        return []
+    typical_ps = float(np.median(first_steps_ps))
+    if np.mean(abs(first_steps_ps - typical_ps) <= typical_ps / 4) < 0.9 or not typical_ps:
+        return []
+    # Only a stride that lasts too long can hold one.
+    strides = np.append(np.arange(0, len(times_ps) - 1, 64), len(times_ps) - 1)
+    long = np.diff(times_ps[strides]) > (np.diff(strides) + 3) * typical_ps
+    before = np.minimum((strides[:-1][long, None] + np.arange(64)).ravel(), len(times_ps) - 2)
+    before = np.unique(before[times_ps[before + 1] - times_ps[before] > 4 * typical_ps])
+    return list(zip(times_ps[before].tolist(), times_ps[before + 1].tolist(), strict=True))

@@ -1,9 +1,11 @@
-"""The options that `check` and `decode` share."""
+"""The options that `check`, `signoff` and `decode` share."""
 
 import argparse
 from pathlib import Path
 
 from dlpc_host._cli import options
+from dlpc_host._inputs.errors import choose
+from dlpc_host._rules.proof import SUBJECTS
 
 
 def add_captures(parser: argparse.ArgumentParser) -> None:
@@ -17,3 +19,20 @@ def add_captures(parser: argparse.ArgumentParser) -> None:
         help="say what a channel is; may be followed by ,gain=10 ,offset=0.1V and ,threshold=1.2V",
     )
     options.add_wire(parser)
+
+
+def add_require(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--require",
+        action="extend",
+        default=[],
+        type=options.checked(lambda typed: [choose(word, SUBJECTS, "subject") for word in typed.split(",")]),
+        metavar="SUBJECT,...",
+        help=f"exit 3 unless these are proven: {', '.join(SUBJECTS)}",
+    )
+
+
+def describe(sources: dict[str, str]) -> str:
+    return ", ".join(
+        name if where.endswith(":" + name) else f"{name} ({where})" for name, where in sources.items()
+    )

@@ -1,16 +1,26 @@
 import argparse
-from dataclasses import replace
 
-from dlpc_host._captures.assembly import load_trace
+from dlpc_host._captures.assembly import Setup, load_trace
+from dlpc_host._captures.judging import MOST_GAIN_ERROR, judge_board
 from dlpc_host._cli import capture_options, options, verdict
 from dlpc_host._inputs.devices import find_device
 from dlpc_host._reports.terminal import printable
-from dlpc_host._rules.checker import check
 from dlpc_host._wire.profile import wire_profile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     capture_options.add_captures(parser)
+    parser.add_argument(
+        "--tie", action="append", default=[], metavar="VDDI=VDD", help="one net feeds both of these rails"
+    )
+    parser.add_argument(
+        "--accuracy",
+        type=options.quantity("", 0, MOST_GAIN_ERROR),
+        default=0,
+        metavar="SHARE",
+        help="the instrument's gain error, such as 3%% (default: none)",
+    )
+    capture_options.add_require(parser)
     verdict.add_outputs(parser)
 
 
@@ -18,12 +28,10 @@ def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
     options.refuse_overwriting([*arguments.files, arguments.wire], verdict.output_paths(arguments))
     profile = wire_profile(arguments.wire, device)
-    trace, sources, warnings = load_trace(device, arguments.files, arguments.map)
-    report = replace(check(device, trace, profile), warnings=tuple(warnings))
+    loaded = load_trace(device, arguments.files, Setup(arguments.map, arguments.tie, arguments.accuracy))
+    report = judge_board(device, {"": loaded}, profile, arguments.require)
     if not arguments.json:
-        renamed = (
-            name if source.endswith(":" + name) else f"{name} ({source})" for name, source in sources.items()
-        )
-        print(printable("signals: " + ", ".join(renamed)), end="\n\n")
+        print(printable("signals: " + capture_options.describe(loaded.sources)), end="\n\n")
     subject = ", ".join(path.name for path in arguments.files)
-    return verdict.deliver(arguments, device, report, lambda: trace, subject, {"signals": sources})
+    extra: dict[str, object] = {"signals": loaded.sources}
+    return verdict.deliver(arguments, device, report, lambda: {"": loaded.trace}, subject, extra)

@@ -16,6 +16,7 @@ COMMANDS = {
     "devices": ("List the chipsets, or one's figures with their provenance", "devices DLP4710"),
     "run": ("Power up, display, park, power down, and check", "run DLP4710 --vcd cycle.vcd"),
     "check": ("Check captures of a real board", "check DLP4710 scope.csv --map VBIAS=CH2"),
+    "signoff": ("Give one verdict on several captures of a board", "signoff board.toml --html report.html"),
     "info": ("Show a capture's format, channels and span", "info scope.csv"),
     "decode": ("List the bus transactions in a capture", "decode DLP470NE cycle.vcd"),
     "schedule": ("Show a frame's loads, resets and light", "schedule DLP781NE --fps 120 --mode quad"),
@@ -74,7 +75,7 @@ def _overview(words: list[str]) -> int:
         usage="dlpc COMMAND [options]",
         description=f"Emulate a DLPC controller, and judge it or a real board by the datasheet.\n\n"
         f"commands:\n{listing}",
-        epilog="exit status: 0 passed, 1 a rule failed, 2 bad usage or input, 3 nothing could be checked",
+        epilog="exit status: 0 passed, 1 a rule failed, 2 bad usage or input, 3 too little was checked",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="store_true", help="print the version and exit")

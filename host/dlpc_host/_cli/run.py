@@ -93,7 +93,7 @@ def run(arguments: argparse.Namespace) -> int:
                 raise
             report = replace(report, warnings=(*report.warnings, str(error)))  # The failure says why.
         subject = str(arguments.scenario or "one power cycle")
-        return verdict.deliver(arguments, device, report, bench._rig.trace, subject, extra)
+        return verdict.deliver(arguments, device, report, lambda: {"": bench._rig.trace()}, subject, extra)
 
 
 def _read_scenario(

@@ -1,7 +1,7 @@
-"""The outputs that `run` and `check` share."""
+"""The outputs that `run`, `check` and `signoff` share."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from dlpc.devices.description import Device
@@ -12,10 +12,13 @@ from dlpc_host._rules.report import Report
 from dlpc_host._trace.signals import Trace
 
 
-def add_outputs(parser: argparse.ArgumentParser) -> None:
+def add_outputs(parser: argparse.ArgumentParser, plot: bool = True) -> None:
     add_json(parser)
     add_file(parser, "--junit", "write the verdicts as JUnit XML")
-    add_file(parser, "--plot", "draw the rails, their limits and each violation (.png or .svg)")
+    if plot:
+        add_file(parser, "--plot", "draw the rails, their limits and each violation (.png or .svg)")
+    else:
+        parser.set_defaults(plot=None)
     add_file(parser, "--html", "write one self-contained report")
 
 
@@ -27,7 +30,7 @@ def deliver(
     arguments: argparse.Namespace,
     device: Device,
     report: Report,
-    trace: Callable[[], Trace],
+    traces: Callable[[], Mapping[str, Trace]],
     subject: str,
     extra: dict[str, object],
 ) -> int:
@@ -36,11 +39,11 @@ def deliver(
     if arguments.plot:
         from dlpc_host._reports.plots import rails_figure, save_figure
 
-        save_figure(arguments.plot, rails_figure(device, trace(), report))
+        save_figure(arguments.plot, rails_figure(device, traces()[""], report.verdict, report.failures))
     if arguments.html:
         from dlpc_host._reports.page import write_page
 
-        write_page(arguments.html, device, trace(), report, subject)
+        write_page(arguments.html, device, traces(), report, subject)
     if arguments.json:
         print_json(report_json(report) | extra)
     else:

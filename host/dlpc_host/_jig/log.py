@@ -8,6 +8,7 @@ from dlpc.hal import elapsed_us
 from dlpc.remote.recorder import STEPS_PER_RAIL
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, PS_PER_US
 from dlpc_host._rules.report import Transition
+from dlpc_host._trace.instrument import Instrument
 from dlpc_host._trace.signals import Analog, Logic, Trace
 
 _INPUT_RESOLUTION_PS = _RAIL_RESOLUTION_PS = 2 * PS_PER_MS  # How often the firmware looks.
@@ -48,8 +49,9 @@ class Log:
         for name, samples in self._samples.items():
             times_ps, values = np.array([*samples, (self.now_ps, samples[-1][1])], np.int64).T
             if name in device.rails:
-                noise_v = abs(device.range_mv(name)[1]) / 1000 / STEPS_PER_RAIL
-                analog[name] = Analog(times_ps, values / 1000, _RAIL_RESOLUTION_PS, noise_v)
+                # A reading may have moved this far, either way, without being noted.
+                unnoted_v = abs(device.range_mv(name)[1]) / 1000 / STEPS_PER_RAIL
+                analog[name] = Analog(times_ps, values / 1000, Instrument(_RAIL_RESOLUTION_PS, 2 * unnoted_v))
             else:
                 is_input = name in (device.run_pin, device.warning_pin)
                 resolution_ps = _INPUT_RESOLUTION_PS if is_input else _OUTPUT_RESOLUTION_PS

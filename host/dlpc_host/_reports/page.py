@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from dlpc.devices.description import Device
 from dlpc_host._inputs.files import write_text
 from dlpc_host._inputs.units import format_quantity
 from dlpc_host._reports.plots import rails_figure, render
-from dlpc_host._reports.verdicts import rule_row, summary
+from dlpc_host._reports.verdicts import next_capture_lines, proof_summary, rule_row, summary, undecided_rows
 from dlpc_host._rules.findings import UNCHECKED
 from dlpc_host._rules.report import Report, RuleResult
 from dlpc_host._trace.signals import Trace
@@ -27,10 +27,7 @@ th, td { text-align: left; vertical-align: top; padding: .25rem .6rem; border-bo
 """
 
 
-def write_page(path: Path, device: Device, trace: Trace, report: Report, subject: str) -> None:
-    drawing = io.BytesIO()
-    render(rails_figure(device, trace, report), drawing, "svg")
-    encoded = base64.b64encode(drawing.getvalue()).decode()
+def write_page(path: Path, device: Device, traces: Mapping[str, Trace], report: Report, subject: str) -> None:
     notes = [("fail", str(rule)) for rule in report.failures]
     notes += [
         ("fail", f"Expected: {item.description}; found: {item.found}")
@@ -38,6 +35,8 @@ def write_page(path: Path, device: Device, trace: Trace, report: Report, subject
         if not item.met
     ]
     notes += [("unchecked", f"Warning: {warning}") for warning in report.warnings]
+    notes += [("unchecked", f"Probing: {mistake}") for mistake in report.probing]
+    notes += [("note", f"Note: {assumption}") for assumption in report.assumptions]
     headings = ("Rule", "Status", "Measured", "Limit", "Margin", "Worst case", "Source")
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
@@ -45,20 +44,34 @@ def write_page(path: Path, device: Device, trace: Trace, report: Report, subject
         f"<title>{escape(device.name)}: {report.verdict}</title><style>{_STYLE}</style>",
         f'<h1>{escape(device.name)}: <span class="{report.verdict}">{report.verdict}</span></h1>',
         f"<p>{escape(subject)}<br>{summary(report)}. An unchecked rule is not a pass.</p>",
+        f"<p><b>{escape(proof_summary(report))}</b></p>",
         *(f'<p class="{kind}">{escape(text)}</p>' for kind, text in notes),
-        f'<img alt="Rails and pins against time" src="data:image/svg+xml;base64,{encoded}">',
-        _table("Rules", headings, map(_rule_cells, report.rules)),
+        *(_picture(device, name, trace, report) for name, trace in traces.items()),
+        _table("Rules", headings, (_rule_cells(rule) for rule in report.rules if rule.status != UNCHECKED)),
     ]
+    if undecided := undecided_rows(report):
+        parts.append(_table("Unchecked", ("Cause", "Rules", "Why, and what to set"), undecided))
+    if plan := report.next_capture:
+        steps = "".join(f"<li>{escape(line)}" for line in next_capture_lines(plan))
+        parts.append(f"<h2>Next capture, to prove the {plan.subject}</h2><ul>{steps}</ul>")
     if report.timeline:
         rows = ((format_quantity(time_s, "s"), state, cause) for time_s, state, cause in report.timeline)
         parts.append(_table("Timeline", ("Time", "State", "Cause"), rows))
     write_text(path, "\n".join(parts) + "\n</html>\n")
 
 
+def _picture(device: Device, name: str, trace: Trace, report: Report) -> str:
+    drawing, own = io.BytesIO(), [rule for rule in report.failures if rule.capture == (name or None)]
+    render(rails_figure(device, trace, report.verdict, own), drawing, "svg")
+    source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+    return (
+        f"<h2>{escape(name)}</h2>" if name else ""
+    ) + f'<img alt="Rails and pins against time" src="{source}">'
+
+
 def _rule_cells(rule: RuleResult) -> list[str]:
-    when = (
-        "" if rule.time_s is None or rule.status == UNCHECKED else f"At {format_quantity(rule.time_s, 's')}, "
-    )
+    where = f" in {rule.capture}" if rule.capture else ""
+    when = "" if rule.time_s is None else f"At {format_quantity(rule.time_s, 's')}{where}, "
     return [*rule_row(rule)[:5], when + rule.message, rule.source]
 
 

@@ -10,9 +10,9 @@ from dlpc.program import Program, unpack_groups
 from dlpc_host._inputs.errors import InputError, import_extra
 from dlpc_host._inputs.files import replacing
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, PS_PER_US
-from dlpc_host._rules.report import Report
+from dlpc_host._rules.report import RuleResult
 from dlpc_host._sim.passes import pattern_of
-from dlpc_host._trace.names import logic_signals
+from dlpc_host._trace.names import data_pairs, logic_signals
 from dlpc_host._trace.signals import Floats, Ints, Trace
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def _thinned(times_ps: Ints, values: Floats | Ints) -> tuple[Ints, Any]:
     ).ravel()
 
 
-def rails_figure(device: Device, trace: Trace, report: Report) -> "Figure":
+def rails_figure(device: Device, trace: Trace, verdict: str, failures: list[RuleResult]) -> "Figure":
     span_ps = trace.end_ps - trace.start_ps
     scales = ((PS_PER_S, "s"), (PS_PER_MS, "ms"), (PS_PER_US, "us"))
     scale, unit = next((entry for entry in scales if span_ps >= 2 * entry[0]), (PS_PER_NS, "ns"))
@@ -67,6 +67,8 @@ def rails_figure(device: Device, trace: Trace, report: Report) -> "Figure":
     ]
     families = [rails for rails in families if rails]
     pins = [name for name in logic_signals(device) if name in trace.logic]
+    pins += [pair for pair in data_pairs(device) if pair in trace.logic]
+    families = families or ([] if pins else [list(trace.analog)[:3]])
     if len(pins) > 8:  # An emulation has dozens; these tell its story.
         story = (device.run_pin, device.warning_pin, "HOST_IRQ", device.release_pin, "RESET_OEZ", "LED_G")
         pins = [name for name in pins if name in story]
@@ -78,7 +80,7 @@ def rails_figure(device: Device, trace: Trace, report: Report) -> "Figure":
         _draw_rails(panel, device, trace, rails, scale)
     if pins:
         _draw_pins(panels[-1], trace, pins, scale)
-    for number, rule in enumerate(report.failures):
+    for number, rule in enumerate(failures):
         at = (rule.time_s or 0) * PS_PER_S / scale
         for panel in panels:
             panel.axvline(at, color=_VIOLATION, linewidth=1)
@@ -88,7 +90,7 @@ def rails_figure(device: Device, trace: Trace, report: Report) -> "Figure":
             transform=panels[0].get_xaxis_transform(),
         )  # fmt: skip
     key = " (bands: recommended; dashes: absolute maximum)" if families else ""
-    panels[0].set_title(f"{device.name}: {report.verdict}{key}", loc="left")
+    panels[0].set_title(f"{device.name}: {verdict}{key}", loc="left")
     panels[-1].set_xlabel(f"time ({unit})")
     return figure
 
@@ -96,8 +98,10 @@ def rails_figure(device: Device, trace: Trace, report: Report) -> "Figure":
 def _draw_rails(panel: "Axes", device: Device, trace: Trace, rails: list[str], scale: int) -> None:
     for rail, colour in zip(rails, _RAIL_COLOURS, strict=False):
         times_ps, volts = _thinned(trace.analog[rail].times_ps, trace.analog[rail].volts)
-        least_mv, _, most_mv = device.range_mv(rail)
         panel.plot(times_ps / scale, volts, color=colour, linewidth=1.2, label=rail)
+        if rail not in device.rails:
+            continue
+        least_mv, _, most_mv = device.range_mv(rail)
         panel.axhspan(least_mv / 1000, most_mv / 1000, color=colour, alpha=0.15, linewidth=0)
         limit_mv = max(device.figures[rail + ".absolute_mv"].value, key=abs)
         panel.axhline(limit_mv / 1000, color=colour, linewidth=0.7, linestyle="--")

@@ -10,16 +10,14 @@ from dlpc import faults
 from dlpc_host._inputs.files import write_text
 from dlpc_host._inputs.units import format_quantity
 from dlpc_host._reports.terminal import coloured, print_table, printable
-from dlpc_host._rules.findings import FAIL, PASS, UNCHECKED
-from dlpc_host._rules.report import Report, RuleResult
+from dlpc_host._rules.findings import FAIL, PASS, SIGNAL, UNCHECKED
+from dlpc_host._rules.report import NextCapture, Report, RuleResult
 
 EXIT_STATUS = {PASS: 0, FAIL: 1, UNCHECKED: 3}
 RULE_HEADINGS = ("rule", "status", "measured", "limit", "margin", "source")
 
 
 def rule_row(rule: RuleResult) -> list[str]:
-    if rule.status == UNCHECKED:
-        return [rule.id, rule.status, "", "", "", rule.message]
     figures = (
         format_quantity(value or 0, rule.unit or "") for value in (rule.measured, rule.limit, rule.margin)
     )
@@ -28,7 +26,50 @@ def rule_row(rule: RuleResult) -> list[str]:
 
 def summary(report: Report) -> str:
     counts = [sum(rule.status == status for rule in report.rules) for status in (PASS, FAIL, UNCHECKED)]
-    return "{} rules passed, {} failed, {} unchecked".format(*counts)
+    suspects = f", {len(report.suspects)} of them suspect" if report.suspects else ""
+    return "{} rules passed, {} failed, {} unchecked".format(*counts) + suspects
+
+
+def proof_summary(report: Report) -> str:
+    """Subjects that lack the same thing share it."""
+    by_reason: dict[str, list[str]] = {}
+    for name, proven, reason in report.subjects:
+        if not proven:
+            by_reason.setdefault(reason, []).append(name + " (required)" * (name in report.required))
+    lacking = ", ".join(f"{' and '.join(names)} ({reason})" for reason, names in by_reason.items())
+    return f"Proven: {', '.join(report.proven) or 'nothing'}." + (
+        f" Not proven: {lacking}." if lacking else ""
+    )
+
+
+def undecided_rows(report: Report) -> list[tuple[str, str, str]]:
+    """The cause, the rules and what to do. Rules that lack the same signal, or say the same, share a row."""
+    groups: dict[tuple[object, ...], list[RuleResult]] = {}
+    for rule in sorted(report.rules, key=lambda rule: (not rule.suspect, rule.cause == SIGNAL)):
+        if rule.status == UNCHECKED:
+            absent = rule.cause == SIGNAL and rule.missing
+            key = (rule.missing[0], "as volts" in rule.message) if absent else (rule.message, rule.advice)
+            groups.setdefault(key, []).append(rule)
+    rows = []
+    for rules in groups.values():
+        rule = min(rules, key=lambda rule: len(rule.missing))  # What it lacks, all of them do.
+        told = report.needs_proof and rule.advice and not rule.advice.startswith("probe ")
+        text = f"{rule.capture + ': ' if rule.capture else ''}{rule.message}" + (
+            f": {rule.advice}" if told else ""
+        )
+        cause = (rule.cause or UNCHECKED).replace("_", " ")
+        rows.append((f"SUSPECT, {cause}" if rule.suspect else cause, ", ".join(r.id for r in rules), text))
+    return rows
+
+
+def next_capture_lines(plan: NextCapture) -> list[str]:
+    probes = ", ".join(f"{name} at {scale:g} V/div" for name, scale in plan.volts_per_division.items())
+    division, rate = (
+        format_quantity(plan.seconds_per_division, "s"),
+        format_quantity(plan.sample_rate_hz, "Hz"),
+    )
+    lines = [f"probes: {probes}, all DC-coupled", f"time base: {division}/div, sampled at {rate} or more"]
+    return [*lines, f"trigger: {plan.trigger}", *([plan.note] if plan.note else [])]
 
 
 def print_timeline(report: Report) -> None:
@@ -45,10 +86,21 @@ def print_timeline(report: Report) -> None:
 
 def print_report(report: Report) -> None:
     print_timeline(report)
-    print_table(RULE_HEADINGS, map(rule_row, report.rules))
-    print()
-    for warning in report.warnings:
-        print("warning:", printable(warning))
+    if decided := [rule for rule in report.rules if rule.status != UNCHECKED]:
+        print_table(RULE_HEADINGS, map(rule_row, decided))
+        print()
+    if rows := undecided_rows(report):
+        print(coloured(UNCHECKED) + ":")
+        for cause, ids, text in rows:
+            print(printable(f"  [{cause}] {ids}: {text}"))
+        print()
+    for kind, texts in (
+        ("note", report.assumptions),
+        ("warning", report.warnings),
+        ("probing", report.probing),
+    ):
+        for text in texts:
+            print(f"{kind}:", printable(text))
     for expectation in report.expectations:
         outcome = "" if expectation.met else f"; found: {expectation.found}"
         print(
@@ -56,8 +108,13 @@ def print_report(report: Report) -> None:
             printable(f"expected: {expectation.description}{outcome}"),
         )
     for rule in report.failures:
-        print(coloured("FAIL"), str(rule).removeprefix("FAIL "))
-    print(f"{report.device}: {coloured(report.verdict.upper())} ({summary(report)})")
+        print(coloured("FAIL"), printable(str(rule).removeprefix("FAIL ")))
+    if plan := report.next_capture:
+        print(
+            f"\nnext capture, to prove the {plan.subject}:", *next_capture_lines(plan), sep="\n  ", end="\n\n"
+        )
+    proven = ". " + proof_summary(report) if report.subjects else ""
+    print(f"{report.device}: {coloured(report.verdict.upper())} ({summary(report)}){proven}")
 
 
 def report_json(report: Report) -> dict[str, object]:
@@ -70,6 +127,15 @@ def report_json(report: Report) -> dict[str, object]:
         ],
         "warnings": list(report.warnings),
     }
+    if report.subjects:
+        document |= {"proven": report.proven, "subjects": [subject._asdict() for subject in report.subjects]}
+    if report.needs_proof:
+        document |= {
+            "required": list(report.required),
+            "probing": list(report.probing),
+            "assumptions": list(report.assumptions),
+            "next_capture": report.next_capture and report.next_capture._asdict(),
+        }
     if report.timeline:
         document |= {
             "cause": report.cause,
@@ -90,10 +156,23 @@ class JunitCase(NamedTuple):
 
 
 def report_cases(report: Report) -> list[JunitCase]:
-    return [JunitCase(rule.id, rule.status, str(rule)) for rule in report.rules] + [
+    cases = [
+        JunitCase(
+            rule.id,
+            rule.status,
+            "SUSPECT " * rule.suspect + str(rule) + f": {rule.advice}" * bool(rule.advice),
+        )
+        for rule in report.rules
+    ]
+    cases += [
         JunitCase(item.description, PASS if item.met else FAIL, f"found: {item.found}")
         for item in report.expectations
     ]
+    cases += [
+        JunitCase(f"{name} is proven", PASS if proven else UNCHECKED, reason)
+        for name, proven, reason in report.subjects
+    ]
+    return cases
 
 
 def write_junit(path: Path, suite_name: str, cases: Iterable[JunitCase]) -> None:

@@ -1,12 +1,14 @@
 """What the rules may look at, worked out once and shared between them."""
 
 from collections.abc import Callable, Iterable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, TypeVar
 
 from dlpc.devices.description import LSIF, Device
-from dlpc_host._rules.findings import Unchecked
-from dlpc_host._rules.spans import Spans, while_beyond, while_level
+from dlpc_host._rules.findings import NOISE, PROFILE, SIGNAL, Limit, Obstacle, limit_of
+from dlpc_host._rules.spans import Spans, while_level
+from dlpc_host._rules.supply import Supply
+from dlpc_host._trace.names import enable_pin
 from dlpc_host._trace.signals import Analog, Logic, Trace
 from dlpc_host._wire.clock import Clock
 from dlpc_host._wire.commands import Commands, lsif_commands, pin_commands
@@ -16,92 +18,58 @@ _Result = TypeVar("_Result")
 
 
 class Evidence:
-    """Asking for a signal that is absent leaves the rule unchecked. What a rule asked for is noted."""
+    """Asking for a signal that is absent raises an `Obstacle`."""
 
     def __init__(self, device: Device, trace: Trace, profile: Profile) -> None:
         self.device = device
         self.trace = trace
         self.profile = profile
-        self.analog_used: set[str] = set()
-        self.skipped: list[str] = []
-        self._usable = {*trace.analog, *(name for name, wire in trace.logic.items() if not wire.has_gaps)}
-        self._spans: dict[tuple[str, float], Spans] = {}
+        self.supplies = {
+            rail: Supply(device, rail, trace.analog[rail]) for rail in device.rails if rail in trace.analog
+        }
+        self._spans: dict[tuple[str, int], Spans] = {}
         self._derived: dict[object, Any] = {}
 
     def once(self, work: Callable[["Evidence"], _Result]) -> _Result:
-        """For what several rules derive from logic signals."""
+        """For what several rules derive."""
         if work not in self._derived:
             self._derived[work] = work(self)
         result: _Result = self._derived[work]
         return result
 
-    def figure(self, name: str) -> Any:
-        return self.device.figures[name].value
+    def limit(self, figure: str) -> Limit:
+        return limit_of(self.device, figure)
 
     def has(self, name: str) -> bool:
         return name in self.trace.logic or name in self.trace.analog
 
     def require(self, names: Iterable[str]) -> None:
-        wanted = list(names)
-        if self._usable.issuperset(wanted):
-            return
-        absent = [name for name in wanted if not self.has(name)]
-        if absent:
-            raise Unchecked(f"{_listed(absent)} not captured")
-        unknown = [name for name in wanted if name in self.trace.logic and self.trace.logic[name].has_gaps]
-        if unknown:
-            raise Unchecked(f"{_listed(unknown)} had no known level for a time")
-
-    def present(self, names: Iterable[str]) -> list[str]:
-        """Those of the signals that were captured, for a rule that judges each on its own."""
-        wanted = list(names)
-        found = [name for name in wanted if self.has(name)]
-        if not found:
-            self.require(wanted)
-        self.skipped += [name for name in wanted if name not in found]
-        return found
-
-    def each(self, names: Iterable[str]) -> Iterable[str]:
-        """For a rule that needs all of the signals to pass, but can fail on any one."""
-        wanted = list(names)
-        yield from filter(self.has, wanted)
-        self.require(wanted)
+        if absent := [name for name in names if not self.has(name)]:
+            raise not_captured(absent)
 
     def logic(self, name: str) -> Logic:
-        if name not in self._usable:
-            self.require([name])
+        if name not in self.trace.logic:
+            raise not_captured([name])
+        if self.trace.logic[name].has_gaps and name in self.trace.analog:
+            raise Obstacle(
+                NOISE, f"{name} is too noisy for every pulse to be told", "take fewer volts a division"
+            )
+        if self.trace.logic[name].has_gaps:
+            raise Obstacle(SIGNAL, f"{name} had no known level for a time", "capture it with a defined level")
         return self.trace.logic[name]
 
     def analog(self, name: str) -> Analog:
         if name not in self.trace.analog:
-            self.require([name])
-        self.analog_used.add(name)
+            raise not_captured([name], as_volts=True)
         return self.trace.analog[name]
 
-    def beyond(self, name: str, level_v: float) -> Spans:
-        signal = self.analog(name)
-        if (name, level_v) not in self._spans:
-            self._spans[name, level_v] = while_beyond(signal, level_v)
-        return self._spans[name, level_v]
+    def enable(self, rail: str) -> Logic | None:
+        return self.trace.logic.get(enable_pin(self.device, rail))
 
     def at_level(self, name: str, level: int) -> Spans:
         if (name, level) not in self._spans:
             self._spans[name, level] = while_level(self.logic(name), level)
         return self._spans[name, level]
-
-    def range_v(self, rail: str) -> tuple[float, float, float]:
-        """A rail's recommended range from ground outwards: the near end, the nominal and the far end."""
-        return _range_v(self.device, rail)
-
-    def outside(self, rail: str, distance_mv: int) -> Spans:
-        """While a rail is at least this far from ground."""
-        return self.beyond(rail, distance_mv / (1000 if self.range_v(rail)[0] > 0 else -1000))
-
-    def started(self, rail: str) -> Spans:
-        return self.outside(rail, self.device.started_mv)
-
-    def settled(self, rail: str) -> Spans:
-        return self.beyond(rail, self.range_v(rail)[0])
 
     @cached_property
     def clock(self) -> Clock:
@@ -112,21 +80,26 @@ class Evidence:
     @cached_property
     def commands(self) -> Commands:
         if self.device.bus == LSIF:
+            self.require(["LS_CLK", "LS_WDATA"])
             found = lsif_commands(self.device, self.profile, self.clock, self.logic("LS_WDATA"))
         else:
             self.require(self.device.reset_pins())
-            found = pin_commands(self.device, self.profile, self.trace.logic)
+            pins = {name: self.logic(name) for name in self.device.reset_pins()}
+            found = pin_commands(self.device, self.profile, pins)
         if not found.recognised:
-            raise Unchecked("the wire profile does not recognise these commands")
+            raise unrecognised("these commands")
         return found
 
 
-@cache
-def _range_v(device: Device, rail: str) -> tuple[float, float, float]:
-    near_mv, nominal_mv, far_mv = sorted(device.range_mv(rail), key=abs)
-    return near_mv / 1000, nominal_mv / 1000, far_mv / 1000
+def not_captured(names: list[str], as_volts: bool = False) -> Obstacle:
+    message = f"{listing(names)} not captured" + (" as volts" if as_volts else "")
+    return Obstacle(SIGNAL, message, missing=names)
 
 
-def _listed(names: list[str]) -> str:
-    shown = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"]
-    return ", ".join(shown)
+def unrecognised(what: str) -> Obstacle:
+    advice = "give the controller's own codes with --wire, if you hold them"
+    return Obstacle(PROFILE, f"the wire profile does not recognise {what}", advice)
+
+
+def listing(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"])

@@ -1,36 +1,49 @@
-"""Measurements with their uncertainty, and what comparing them to a limit shows."""
+"""A datasheet's limit, and what setting a measurement against it shows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dlpc_host._trace.signals import Ints
+from dlpc.devices.description import Device
+from dlpc_host._inputs.units import PS_PER_NS, PS_PER_US
+from dlpc_host._trace.bounds import Bounded
 
 PASS, FAIL, UNCHECKED = "pass", "fail", "unchecked"
 
-Numbers = NDArray[Any]
+# What can stop a rule from being decided.
+NOISE, SAMPLE_RATE, WINDOW, SIGNAL, PROBE, PROFILE = (
+    "noise",
+    "sample_rate",
+    "window",
+    "signal",
+    "probe",
+    "wire_profile",
+)
 
-# A measurement is in picoseconds where its unit is seconds, so that exact times stay exact.
-_TO_REPORTED = {"s": 1e-12}
-_ROUNDING = {"V": 1e-5, "%": 1e-9, "Hz": 1e-3}
+# By the end of a figure's name. Times are measured in picoseconds, so that exact ones stay exact.
+_UNITS = {
+    "_v_per_ns": ("V/ns", 1),
+    "_mv": ("V", 1e-3),
+    "_us": ("s", PS_PER_US),
+    "_ns": ("s", PS_PER_NS),
+    "_ps": ("s", 1),
+    "_hz": ("Hz", 1),
+    "_percent": ("%", 1),
+}
+_ROUNDING = {"V": 4e-6, "%": 1e-9, "Hz": 1e-3, "V/ns": 1e-9}
 
 
-class Unchecked(Exception):
-    """A rule cannot be judged. The message is the reason."""
+class Obstacle(Exception):
+    """Why a rule cannot be decided. A rule raises one, or yields it and goes on."""
 
-
-@dataclass(slots=True)
-class Reading:
-    """A value, when it was seen, and the bounds within which the true value lies."""
-
-    value: float
-    time_ps: int
-    lower: float
-    upper: float
+    def __init__(
+        self, cause: str, message: str, advice: str = "", suspect: bool = False, missing: Sequence[str] = ()
+    ) -> None:
+        super().__init__(message)
+        self.cause, self.advice, self.suspect, self.missing = cause, advice, suspect, tuple(missing)
 
 
 @dataclass(slots=True)
@@ -38,6 +51,8 @@ class Finding:
     status: str
     sign: int  # 1 if the limit is the least that is allowed, and -1 if it is the most.
     value: float
+    low: float
+    high: float
     limit: float
     unit: str
     time_ps: int
@@ -46,89 +61,61 @@ class Finding:
 
     @property
     def margin(self) -> float:
-        return self.sign * (self.value - self.limit)
-
-    def reported(self) -> tuple[float, float, float]:
-        """The value, the limit and the margin, with times in seconds."""
-        scale = _TO_REPORTED.get(self.unit, 1.0)
-        return self.value * scale, self.limit * scale, self.margin * scale
+        margin = self.sign * (self.value - self.limit)
+        return 0 if -_ROUNDING.get(self.unit, 0) <= margin < 0 else margin
 
 
-_LOWER, _UPPER = attrgetter("lower"), attrgetter("upper")
+Findings = Iterator[Finding | Obstacle]
 
 
-@dataclass(slots=True)
-class Readings:
-    each: list[Reading]
+class Limit(NamedTuple):
+    least: float
+    most: float
     unit: str
+    figure: str
 
-    def at_least(self, limit: float, figure: str, text: str) -> Iterator[Finding]:
-        return self._worst(1, limit, figure, text)
+    def at_least(self, measured: Bounded, text: str) -> Iterator[Finding]:
+        return self._worst(1, self.least, measured, text)
 
-    def at_most(self, limit: float, figure: str, text: str) -> Iterator[Finding]:
-        return self._worst(-1, limit, figure, text)
+    def at_most(self, measured: Bounded, text: str) -> Iterator[Finding]:
+        return self._worst(-1, self.most, measured, text)
 
-    def _worst(self, sign: int, limit: float, figure: str, text: str) -> Iterator[Finding]:
+    def within(self, measured: Bounded, text: str) -> Iterator[Finding]:
+        """A range that starts at 0 has no lower limit."""
+        yield from self.at_most(measured, text)
+        if self.least:
+            yield from self.at_least(measured, text)
+
+    def _worst(self, sign: int, limit: float, measured: Bounded, text: str) -> Iterator[Finding]:
         """A failure must hold at the hopeful bound, and a pass at the gloomy one."""
-        each, unit = self.each, self.unit
-        if not each:
+        if not len(measured):
             return
-        extreme, gloomy, hopeful = (min, _LOWER, _UPPER) if sign > 0 else (max, _UPPER, _LOWER)
-        worst, status = each[0] if len(each) == 1 else extreme(each, key=gloomy), PASS
-        if not _holds(sign, gloomy(worst), limit, unit):
-            doubted = extreme(each, key=hopeful)
-            sure = not _holds(sign, hopeful(doubted), limit, unit)
-            worst, status = (doubted, FAIL) if sure else (worst, UNCHECKED)
-        yield Finding(status, sign, worst.value, limit, unit, worst.time_ps, figure, text)
+        gloomy, hopeful = (measured.low, measured.high)[::sign]
+        worst_of = np.ndarray.argmin if sign > 0 else np.ndarray.argmax
+        edge = limit - sign * _ROUNDING.get(self.unit, 0)
+        index, status = worst_of(gloomy), PASS
+        if sign * gloomy.item(index) < sign * edge:
+            index, status = worst_of(hopeful), FAIL
+            if sign * hopeful.item(index) >= sign * edge:
+                open_ones = (sign * gloomy < sign * edge).nonzero()[0]
+                index, status = open_ones[worst_of(measured.value[open_ones])], UNCHECKED
+        readings = measured.value.item(index), measured.low.item(index), measured.high.item(index)
+        yield Finding(
+            status, sign, *readings, limit, self.unit, measured.at_ps.item(index), self.figure, text
+        )
 
 
-class Measured(NamedTuple):
-    """Readings in bulk, with an array for each field."""
-
-    values: Numbers
-    times_ps: Ints
-    lower: Numbers
-    upper: Numbers
-    unit: str
-
-    def where(self, chosen: NDArray[np.bool_]) -> "Measured":
-        values, times_ps, lower, upper = (array[chosen] for array in self[:4])
-        return Measured(values, times_ps, lower, upper, self.unit)
-
-    def at_least(self, limit: float, figure: str, text: str) -> Iterator[Finding]:
-        return self._extremes(np.ndarray.argmin).at_least(limit, figure, text)
-
-    def at_most(self, limit: float, figure: str, text: str) -> Iterator[Finding]:
-        return self._extremes(np.ndarray.argmax).at_most(limit, figure, text)
-
-    def _extremes(self, find: Callable[[Numbers], Any]) -> Readings:
-        values, _, lower, upper, unit = self
-        if not len(values):
-            return Readings([], unit)
-        first = find(lower)
-        last = first if lower is upper else find(upper)
-        return Readings([self._at(first)] if first == last else [*map(self._at, sorted((first, last)))], unit)
-
-    def _at(self, index: int) -> Reading:
-        values, times_ps, lower, upper, _ = self
-        return Reading(values.item(index), times_ps.item(index), lower.item(index), upper.item(index))
+@cache
+def limit_of(device: Device, figure: str) -> Limit:
+    """A figure that is words gives an order, and so a least time of 0."""
+    value = device.figures[figure].value
+    if isinstance(value, str):
+        return Limit(0, 0, "s", figure)
+    unit, scale = next((found for ending, found in _UNITS.items() if figure.endswith(ending)), ("", 1))
+    values = value if isinstance(value, tuple) else (value,)
+    return Limit(round(values[0] * scale, 9), round(values[-1] * scale, 9), unit, figure)
 
 
-def _holds(sign: int, value: float, limit: float, unit: str) -> bool:
-    return sign * (value - limit) >= -_ROUNDING.get(unit, 0)
-
-
-def measured(values: Numbers, times_ps: Ints, doubt: Numbers | float, unit: str) -> Measured:
-    if not isinstance(doubt, np.ndarray) and not doubt:
-        return Measured(values, times_ps, values, values, unit)
-    return Measured(values, times_ps, values - doubt, values + doubt, unit)
-
-
-def peak_within(
-    sign: int, volts: float, time_ps: int, noise_v: float, limit_v: float, figure: str, text: str
-) -> Finding:
-    """An extreme that was seen. Noise has already pushed it outwards, so the truth can only be further in."""
-    status = PASS
-    if not _holds(sign, volts, limit_v, "V"):
-        status = UNCHECKED if _holds(sign, volts + sign * noise_v, limit_v, "V") else FAIL
-    return Finding(status, sign, volts, limit_v, "V", time_ps, figure, text)
+def failures(findings: Iterator[Finding]) -> Iterator[Finding]:
+    """For evidence that can show a fault, but not the lack of one."""
+    return (finding for finding in findings if finding.status == FAIL)

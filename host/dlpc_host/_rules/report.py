@@ -21,10 +21,35 @@ class RuleResult:
     margin: float | None = None
     unit: str | None = None
     time_s: float | None = None
+    low: float | None = None  # The bounds of `measured`; None where there is none.
+    high: float | None = None
+    suspect: bool = False  # Unchecked, and either its best reading is past the limit or it was badly probed.
+    cause: str | None = None  # What stopped an unchecked rule.
+    advice: str | None = None
+    missing: tuple[str, ...] = ()  # Signals that it would also have judged.
+    capture: str | None = None  # Which of a sign-off's captures this comes from.
 
     def __str__(self) -> str:
         when = "" if self.time_s is None else f" at {format_quantity(self.time_s, 's')}"
-        return f"{self.status.upper()} {self.id}{when}: {self.message} ({self.source})"
+        where = f" in {self.capture}" if self.capture else ""
+        return f"{self.status.upper()} {self.id}{when}{where}: {self.message} ({self.source})"
+
+
+class Subject(NamedTuple):
+    """The power-up, the power-down or the bus, and why it is not proven."""
+
+    name: str
+    proven: bool
+    reason: str
+
+
+class NextCapture(NamedTuple):
+    subject: str
+    volts_per_division: dict[str, float]  # By the signal to probe.
+    seconds_per_division: float
+    sample_rate_hz: float
+    trigger: str
+    note: str
 
 
 class Transition(NamedTuple):
@@ -54,20 +79,36 @@ class Report:
     detail: str = ""
     expectations: tuple[Expectation, ...] = ()
     warnings: tuple[str, ...] = ()
+    subjects: tuple[Subject, ...] = ()
+    required: tuple[str, ...] = ()  # Subjects without which it cannot pass.
+    needs_proof: bool = False  # A capture passes only if it proves a subject.
+    probing: tuple[str, ...] = ()  # Mistakes at the scope, each with its mend.
+    assumptions: tuple[str, ...] = ()
+    next_capture: NextCapture | None = None
 
     @property
     def failures(self) -> list[RuleResult]:
         return [rule for rule in self.rules if rule.status == FAIL]
 
     @property
+    def suspects(self) -> list[RuleResult]:
+        return [rule for rule in self.rules if rule.suspect]
+
+    @property
+    def proven(self) -> list[str]:
+        return [subject.name for subject in self.subjects if subject.proven]
+
+    @property
     def verdict(self) -> str:
         if self.failures or not all(expectation.met for expectation in self.expectations):
             return FAIL
+        if self.suspects or set(self.required) - set(self.proven) or (self.needs_proof and not self.proven):
+            return UNCHECKED
         return PASS if any(rule.status == PASS for rule in self.rules) else UNCHECKED
 
     @property
     def ok(self) -> bool:
-        """Something was checked, and nothing failed."""
+        """Something was checked, and nothing failed or is suspect."""
         return self.verdict == PASS
 
     def rule(self, rule_id: str) -> RuleResult:

@@ -1,150 +1,137 @@
-"""Rules on the order in which rails and pins come up and go down."""
+"""Rules on the order in which the rails, and the pins that go with them, come up and go down."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from dlpc_host._inputs.units import PS_PER_NS, PS_PER_US
 from dlpc_host._rules.evidence import Evidence
-from dlpc_host._rules.findings import FAIL, Finding, Measured, Readings
-from dlpc_host._rules.spans import AFTER, Moments, Spans
-from dlpc_host._trace.names import LOAD_GROUPS, dmd_inputs
+from dlpc_host._rules.findings import WINDOW, Finding, Findings, Limit, Obstacle, failures
+from dlpc_host._rules.spans import Spans, listed
+from dlpc_host._rules.supply import MOST_CYCLES
+from dlpc_host._trace.bounds import Bounded, joined
+from dlpc_host._trace.names import DATA_LANE, LOAD_GROUPS
+from dlpc_host._trace.peaks import furthest
 
 
-def _must_follow(first: Spans, then: Spans, least_ps: int, figure: str, text: str) -> Iterator[Finding]:
-    """Each of `then` starts at least so long into one of `first`."""
-    yield from first.lasted(then.starts).at_least(least_ps, figure, text)
-    if then.under_way:
-        # It began before the capture did: too late to pass, but not to fail.
-        opening = first.lasted(Moments([then.first_ps], 0))
-        yield from (found for found in opening.at_least(least_ps, figure, text) if found.status == FAIL)
+def _must_follow(first: Spans, then: Spans, starts: Bounded, limit: Limit, text: str) -> Iterator[Finding]:
+    """Each start comes at least so long into one of `first`."""
+    yield from limit.at_least(first.lasted(starts), text)
+    if then.under_way:  # It began before the capture did: too late to pass, but not to fail.
+        yield from failures(limit.at_least(first.lasted(then.opening()), text))
 
 
-def core_first(evidence: Evidence) -> Iterator[Finding]:
-    for core in evidence.each(evidence.device.core_rails):
-        for high in evidence.present(evidence.device.high_rails):
-            text = f"{high} started {{}} after {core} settled"
-            yield from _must_follow(evidence.settled(core), evidence.started(high), 0, "power_up_order", text)
+def core_first(evidence: Evidence, core: str, high: str) -> Findings:
+    supply, text = evidence.supplies[high], f"{high} started {{}} after {core} settled"
+    settled, limit = evidence.supplies[core].settled, evidence.limit("power_up_order")
+    yield from _must_follow(settled, supply.on, supply.starts, limit, text)
+    if supply.on.under_way:
+        off_ps, others = supply.on.likely[1][0], map(evidence.supplies.get, evidence.device.high_rails)
+        if any((other.starts.value < off_ps).any() for other in others if other):
+            yield Obstacle(WINDOW, f"{high} had started before the capture did")
 
 
-def bias_delay(evidence: Evidence) -> Iterator[Finding]:
-    offset, bias, *_ = evidence.device.high_rails
-    least_ps = evidence.figure("bias_delay_us") * PS_PER_US
+def bias_delay(evidence: Evidence, first: str, then: str) -> Findings:
+    offset, other, limit = evidence.supplies[first], evidence.supplies[then], evidence.limit("bias_delay_us")
     if evidence.device.has("bias_delay_level_mv"):
-        evidence.require([offset, bias])
-        level_mv = evidence.figure("bias_delay_level_mv")
-        first, then = evidence.outside(offset, level_mv), evidence.outside(bias, level_mv)
-        text = f"{bias} passed {level_mv / 1000:g} V {{}} after {offset}"
-        yield from _must_follow(first, then, least_ps, "bias_delay_us", text)
-        return
-    for rail in evidence.each(evidence.device.high_rails[1:]):
-        text = f"{rail} started {{}} after {offset} settled"
-        yield from _must_follow(
-            evidence.settled(offset), evidence.started(rail), least_ps, "bias_delay_us", text
-        )
+        level_v = evidence.limit("bias_delay_level_mv").least
+        passed, text = other.outside(level_v), f"{then} passed {level_v:g} V {{}} after {first}"
+        return _must_follow(offset.outside(level_v), passed, passed.starts, limit, text)
+    text = f"{then} started {{}} after {first} settled"
+    # One that was on from the first sample may as well be on its way down, unless it goes on to settle.
+    rising = other.on if len(other.settled.starts) or other.settled.under_way else other.settled
+    return _must_follow(offset.settled, rising, other.starts, limit, text)
 
 
-def inputs_low_on_the_way_up(evidence: Evidence) -> Iterator[Finding]:
-    for core in evidence.each(evidence.device.core_rails):
-        settled = evidence.settled(core)
-        for pin in evidence.present(dmd_inputs(evidence.device)):
-            text = f"{pin} rose {{}} after {core} settled"
-            yield from _must_follow(settled, evidence.at_level(pin, 1), 0, "power_up_order", text)
+def core_last(evidence: Evidence, core: str, high: str) -> Findings:
+    supply, leaves = evidence.supplies[high], evidence.supplies[core].leaves
+    signal, limit = supply.signal, evidence.limit("discharged_mv")
+    leaves = leaves[(leaves.value >= signal.start_ps) & (leaves.value <= signal.end_ps)][:MOST_CYCLES]
+    left = []
+    for (from_ps, until_ps), time_ps in zip(listed((leaves.low, leaves.high)), leaves.value, strict=True):
+        meanwhile = signal.around(from_ps, until_ps)
+        least, most = (furthest(meanwhile, way * supply.outward) * supply.outward for way in (-1, 1))
+        low_v, high_v = least.low.item(), most.high.item()
+        best_v = np.clip(supply.outward * signal.at(np.array([time_ps])).item(), low_v, high_v)
+        left.append(Bounded.one(abs(best_v), low_v, high_v, time_ps))
+    return limit.at_most(joined(left), f"{high} was {{}} from ground when {core} left its range")
 
 
-def core_last(evidence: Evidence) -> Iterator[Finding]:
-    for core in evidence.each(evidence.device.core_rails):
-        for high in evidence.each(evidence.device.high_rails):
-            signal = evidence.analog(high)
-            leaves = evidence.settled(core).ends.between(signal.start_ps, signal.end_ps)
-            times_ps = np.array(leaves.times_ps, np.int64)
-            volts = least_v = most_v = abs(signal.at(times_ps))
-            if signal.resolution_ps or leaves.doubts_ps:
-                reach_ps = np.array(leaves.doubts_ps, np.int64) + signal.resolution_ps
-                around_ps = np.clip(
-                    [times_ps - reach_ps, times_ps + reach_ps], signal.start_ps, signal.end_ps
-                )
-                least_v, most_v = np.sort(abs(signal.at(around_ps)), 0)
-            left = Measured(volts, times_ps, least_v - signal.noise_v, most_v, "V")
-            text = f"{high} was {{}} from ground when {core} left its range"
-            limit_v = evidence.device.discharged_mv / 1000
-            yield from left.at_most(limit_v, "discharged_mv", text)
+def core_hold(evidence: Evidence, core: str, high: str) -> Findings:
+    held = evidence.supplies[high].on.inverse().lasted(evidence.supplies[core].leaves)
+    text = f"{core} left its range {{}} after {high} had discharged"
+    return evidence.limit("core_hold_us").at_least(held, text)
 
 
-def core_hold(evidence: Evidence) -> Iterator[Finding]:
-    device = evidence.device
-    for core in evidence.each(device.core_rails):
-        for high in evidence.each(device.high_rails):
-            discharged = evidence.outside(high, device.discharged_mv).inverse()
-            held = discharged.lasted(evidence.settled(core).ends)
-            text = f"{core} left its range {{}} after {high} had discharged"
-            yield from held.at_least(device.core_hold_us * PS_PER_US, "core_hold_us", text)
+def reset_asserted(evidence: Evidence, pin: str, high: str) -> Findings:
+    """The datasheets give no time, so the pin has until the last high rail to go has discharged."""
+    supply, enable = evidence.supplies[high], evidence.enable(high)
+    offs = supply.on.ends
+    offs = offs[supply.on.likely[0][: len(offs)] <= _last_settled_ps(supply.settled, offs)]
+    if enable:  # A rail that fails by itself is no power-down.
+        offs = offs[enable.at(offs.value) == 0]
+    low = evidence.at_level(pin, 0).lasted(offs)
+    text = f"{high} had discharged {{}} after {pin} went low"
+    return evidence.limit("reset_at_power_down").at_least(low, text)
 
 
-def inputs_low_on_the_way_down(evidence: Evidence) -> Iterator[Finding]:
-    for core in evidence.each(evidence.device.core_rails):
-        leaves = evidence.settled(core).ends
-        for pin in evidence.present(dmd_inputs(evidence.device)):
-            low = evidence.at_level(pin, 0).lasted(leaves)
-            yield from low.at_least(
-                0, "inputs_before_core", f"{core} left its range {{}} after {pin} went low"
-            )
+def _last_settled_ps(settled: Spans, events: Bounded) -> np.ndarray:
+    ends_ps = np.append(settled.first_ps - 1, settled.likely[1])
+    return ends_ps[np.maximum(ends_ps.searchsorted(events.value, "right") - 1, 0)]
 
 
-def oez_first(evidence: Evidence) -> Iterator[Finding]:
-    disabled = evidence.at_level("RESET_OEZ", 1)
-    for name in evidence.present([*evidence.device.high_rails, "PG_OFFSET"]):
-        if name == "PG_OFFSET":
-            events, verb = _falls(evidence, name), "fell"
-        else:
-            events, verb = evidence.started(name).starts, "started"
-        yield from disabled.lasted(events).at_least(
-            0, "offset_order", f"{name} {verb} {{}} after RESET_OEZ rose"
-        )
+def oez_first(evidence: Evidence, pin: str, name: str) -> Findings:
+    if name in evidence.supplies:
+        events, verb = evidence.supplies[name].starts, "started"
+    else:
+        events, verb = _offset_turned_bad(evidence), "fell"
+    waited = evidence.at_level(pin, 1).lasted(events)
+    return evidence.limit("offset_order").at_least(waited, f"{name} {verb} {{}} after {pin} rose")
 
 
-def pg_hold(evidence: Evidence) -> Iterator[Finding]:
-    evidence.require(["EN_OFFSET", "PG_OFFSET"])
-    disabled, falls = evidence.at_level("EN_OFFSET", 0), _falls(evidence, "PG_OFFSET")
-    if evidence.has(evidence.device.warning_pin):
-        warning = evidence.logic(evidence.device.warning_pin)
-        held = disabled.lasted(falls.where(lambda time_ps: warning.value_at(time_ps) != 0))
-    else:  # The wrong order is allowed in an emergency, and nothing here says whether it was one.
-        each = disabled.lasted(falls).each
-        held = Readings([replace(one, upper=AFTER) if one.value < 0 else one for one in each], "s")
-    least_ps = evidence.figure("pg_hold_ns") * PS_PER_NS
-    return held.at_least(least_ps, "pg_hold_ns", "PG_OFFSET fell {} after EN_OFFSET")
-
-
-def pwrdnz_release(evidence: Evidence) -> Iterator[Finding]:
-    rails = evidence.device.core_rails[0], evidence.device.high_rails[0]
-    evidence.require([*rails, "PWRDNZ"])
-    low = evidence.at_level("PWRDNZ", 0)
-    for last, other in (rails, rails[::-1]):
-        settles = evidence.settled(last).starts
-        waited = low.awaited(settles.where(evidence.settled(other).contain))
-        most_ps = evidence.figure("pwrdnz_release_us") * PS_PER_US
-        yield from waited.at_most(most_ps, "pwrdnz_release_us", f"PWRDNZ was low {{}} after {last} settled")
-
-
-def pwrdnz_pulse(evidence: Evidence) -> Iterator[Finding]:
-    signal = evidence.logic("PWRDNZ")
-    ends = np.flatnonzero((signal.values[:-1] == 0) & (signal.values[1:] == 1)) + 1
-    widths_ps, doubt_ps = signal.times_ps[ends] - signal.times_ps[ends - 1], signal.resolution_ps
-    upper_ps = np.where(ends == 1, AFTER, widths_ps + doubt_ps)
-    pulses = Measured(widths_ps, signal.times_ps[ends], widths_ps - doubt_ps, upper_ps, "s")
-    return pulses.at_least(
-        evidence.figure("pwrdnz_pulse_ns") * PS_PER_NS, "pwrdnz_pulse_ns", "PWRDNZ was low for {}"
+def _offset_turned_bad(evidence: Evidence) -> Bounded:
+    """PG_OFFSET also falls with the core rail that pulls it up, and that is no signal."""
+    falls, core = (
+        evidence.at_level("PG_OFFSET", 0).starts,
+        evidence.supplies.get(evidence.device.core_rails[0]),
     )
+    return falls[core.settled.contain(falls.value)] if core and core.settled else falls
 
 
-def pwrdnz_recovery(evidence: Evidence) -> Iterator[Finding]:
-    loads = evidence.at_level(LOAD_GROUPS, 0).ends
-    waited = evidence.at_level("PWRDNZ", 1).lasted(loads)
-    least_ps = evidence.device.receiver_recovery_ns * PS_PER_NS
-    return waited.at_least(least_ps, "receiver_recovery_ns", "pixel data came {} after PWRDNZ rose")
+def pg_hold(evidence: Evidence, enable: str, good: str) -> Findings:
+    disabled, falls = evidence.at_level(enable, 0), _offset_turned_bad(evidence)
+    limit, text = evidence.limit("pg_hold_ns"), f"{good} fell {{}} after {enable}"
+    warning = evidence.device.warning_pin
+    if evidence.has(warning):
+        yield from limit.at_least(disabled.lasted(falls[evidence.logic(warning).at(falls.value) != 0]), text)
+        return
+    held = disabled.lasted(falls)
+    yield from limit.at_least(held[held.value >= 0], text)
+    if (held.value < 0).any():  # The wrong order is allowed in an emergency, and only that pin tells of one.
+        evidence.require([warning])
 
 
-def _falls(evidence: Evidence, pin: str) -> Moments:
-    return evidence.at_level(pin, 0).starts
+def pwrdnz_release(evidence: Evidence, core: str, high: str, pin: str) -> Findings:
+    low, limit = evidence.at_level(pin, 0), evidence.limit("pwrdnz_release_us")
+    for last, other in ((core, high), (high, core)):
+        settles = evidence.supplies[last].settled.starts
+        waited = low.awaited(settles[evidence.supplies[other].settled.contain(settles.value)])
+        yield from limit.at_most(waited, f"{pin} was low {{}} after {last} settled")
+
+
+def pwrdnz_pulse(evidence: Evidence, pin: str) -> Findings:
+    low = evidence.at_level(pin, 0)
+    ends, starts = low.ends, joined([low.opening(), low.starts])
+    widths = (ends - starts[: len(ends)]).unbounded_above(np.arange(len(ends)) < low.under_way)
+    return evidence.limit("pwrdnz_pulse_ns").at_least(widths, pin + " was low for {}")
+
+
+def pixel_data(evidence: Evidence) -> Bounded:
+    """When it was sent: by the emulation's loads, or by any edge on a lane."""
+    if evidence.has(LOAD_GROUPS):
+        return evidence.at_level(LOAD_GROUPS, 0).ends
+    return evidence.at_level(DATA_LANE, 0).changes
+
+
+def pwrdnz_recovery(evidence: Evidence, pin: str) -> Findings:
+    waited = evidence.at_level(pin, 1).lasted(pixel_data(evidence))
+    return evidence.limit("receiver_recovery_ns").at_least(waited, f"pixel data came {{}} after {pin} rose")

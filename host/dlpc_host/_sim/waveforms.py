@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlpc.devices.description import LSIF
+from dlpc.devices.description import LSIF, Device
 from dlpc.hal import DMD
 from dlpc.program import LED_PINS
 from dlpc_host._inputs.errors import InputError
@@ -15,12 +15,14 @@ from dlpc_host._sim import timing
 from dlpc_host._sim.board import Board
 from dlpc_host._sim.bus import Transfer
 from dlpc_host._sim.passes import Pattern, Stretch, stretches
-from dlpc_host._trace.names import DRIVER_ENABLE, LOAD_GROUPS, SEQUENCE_ON, mbrst_lines
+from dlpc_host._trace.crossings import crossings
+from dlpc_host._trace.names import DRIVER_ENABLE, LOAD_GROUPS, SEQUENCE_ON, mbrst_lines, pulled_up_inputs
 from dlpc_host._trace.signals import UNKNOWN, Analog, Ints, Logic, Trace
 from dlpc_host._wire.commands import alike_groups, read_strobes
 from dlpc_host._wire.profile import Profile
 
 MOST_DRAWN_STEPS = 200_000  # About 35 s of global resets at 60 Hz.
+_LOGIC_THRESHOLD_V = 0.9
 _MBRST_EDGE_PS = np.array([0, 20 * PS_PER_NS])  # Its start and its end.
 
 Changes = tuple[Ints, Ints]
@@ -38,6 +40,7 @@ def draw(board: Board, profile: Profile, every_pass: bool, every_pin: bool = Tru
     drawing.sequences()
     if board.device.bus == LSIF:
         drawing.lsif()
+        drawing.lsif_replies()
     else:
         drawing.scp()
         drawing.reset_pins()
@@ -45,10 +48,19 @@ def draw(board: Board, profile: Profile, every_pass: bool, every_pin: bool = Tru
         drawing.leds()
         if board.host_transfers:
             drawing.i2c()
-        if board.device.bus == LSIF:
-            drawing.lsif_replies()
     analog = {name: rail.signal(end_ps) for name, rail in board.rails.items()}
-    return Trace(drawing.logic, analog | drawing.mbrst(), 0, end_ps)
+    return Trace(pulled_up(board.device, drawing.logic, analog), analog | drawing.mbrst(), 0, end_ps)
+
+
+def pulled_up(device: Device, logic: dict[str, Logic], rails: dict[str, Analog]) -> dict[str, Logic]:
+    """The pins as the DMD sees them: those that its core rail pulls up cannot be high without it."""
+    logic = dict(logic)
+    for name in filter(logic.__contains__, pulled_up_inputs(device)):
+        pin, (times, powered, _) = logic[name], crossings(rails[device.core_rails[0]], _LOGIC_THRESHOLD_V)
+        times_ps = np.sort(np.concatenate([pin.times_ps, times.value[times.value >= pin.start_ps]]))
+        supplied = (times.value.searchsorted(times_ps, "right") + powered) & 1
+        logic[name] = Logic.from_samples(times_ps, pin.at(times_ps) & supplied, pin.end_ps)
+    return logic
 
 
 def _refuse_too_many_steps(board: Board, end_ps: int) -> None:
@@ -213,7 +225,9 @@ class _Drawing:
             timings.high_ps + timings.low_ps,
             bits + self._profile["lsif"]["turnaround_clocks"],
         )
-        firsts_ps = rises_ps - timings.low_ps + before * periods_ps
+        # The DMD's delay is its own, however slowly it is clocked.
+        delays_ps = np.minimum(timings.high_ps, timing.usual_timing(self._device).high_ps)
+        firsts_ps = rises_ps + (before - 1) * periods_ps + delays_ps
         slots_ps = firsts_ps, firsts_ps, periods_ps, firsts_ps + (clocks - before) * periods_ps
         for index, line in enumerate(self._device.read_lines):
             self._serial(line, [transfer.replies[index] for transfer in transfers], clocks - before, slots_ps)

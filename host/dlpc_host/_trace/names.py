@@ -9,6 +9,9 @@ from dlpc.program import LED_PINS
 LOAD_GROUPS = "LOAD_GROUPS"  # One bit for each group whose memory is being written.
 SEQUENCE_ON = "SEQUENCE_ON"  # High while programs play without a break.
 
+# What a scope sees of that bus: one channel's clock, any one of its lanes, and its control pair.
+DATA_CLOCK, DATA_LANE, DATA_CONTROL = "DCLK", "DLANE", "SCTRL"
+
 DRIVER_ENABLE = "DRIVER_ENZ"  # The DLPA300's own SCP enable.
 
 
@@ -24,14 +27,32 @@ def mbrst_lines(device: Device) -> tuple[str, ...]:
 @cache
 def dmd_inputs(device: Device) -> tuple[str, ...]:
     """The DMD's logic inputs, less the two that it pulls up."""
-    if device.bus == LSIF:
-        return (device.release_pin, "LS_CLK", "LS_WDATA")
     reset_pins = () if device.has_mirror_driver else device.reset_pins()[:-1]
-    return (device.release_pin, "SCPCLK", "SCPDI", "SCPENZ", *reset_pins)
+    return (device.release_pin, *bus_inputs(device), *reset_pins)
+
+
+def pulled_up_inputs(device: Device) -> tuple[str, ...]:
+    return ("RESET_OEZ", "PG_OFFSET") if device.has_offset_handshake else ()
+
+
+def bus_inputs(device: Device) -> tuple[str, ...]:
+    """The clock, the data, and any enable."""
+    return ("LS_CLK", "LS_WDATA") if device.bus == LSIF else ("SCPCLK", "SCPDI", "SCPENZ")
+
+
+def data_pairs(device: Device) -> tuple[str, ...]:
+    """Each is a differential probe's reading, or is worked out from its `legs`."""
+    return (DATA_CLOCK, DATA_LANE, DATA_CONTROL) if device.has("sctrl_setup_ps") else (DATA_CLOCK, DATA_LANE)
+
+
+def legs(pair: str) -> tuple[str, str]:
+    return pair + "_P", pair + "_N"
 
 
 def analog_signals(device: Device) -> list[str]:
-    return [*device.rails, *mbrst_lines(device)]
+    """Those that mean nothing as logic levels."""
+    pairs = [name for pair in data_pairs(device) for name in (pair, *legs(pair))]
+    return [*device.rails, *mbrst_lines(device), *pairs]
 
 
 def logic_signals(device: Device) -> list[str]:

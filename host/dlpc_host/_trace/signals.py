@@ -1,12 +1,15 @@
 """The two kinds of signal, and the trace that holds them. Time is integer picoseconds."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from dlpc_host._trace.bounds import Bounded
+from dlpc_host._trace.instrument import EXACT, Instrument
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.floating[Any]]
@@ -16,11 +19,18 @@ BLOCK_SAMPLES = 1 << 12
 _SEARCHED_TIMES = 500
 _FEW_SAMPLES = 1000
 _EXACT_IN_FLOATS_PS = 1 << 53
+_MOST_GROUPS = 1 << 17
+_PICKS_PER_CELL = 16
 
 
 def counting(lengths: Ints) -> Ints:
     """0, 1, ... up to each length in turn."""
     return np.arange(int(lengths.sum())) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
+def stamped(times_ps: Ints, resolution_ps: int) -> Bounded:
+    """Events that came at most so long before they were noted."""
+    return Bounded(times_ps, times_ps - resolution_ps if resolution_ps else times_ps, times_ps, times_ps)
 
 
 @dataclass(eq=False)
@@ -30,8 +40,9 @@ class Logic:
     times_ps: Ints
     values: Ints
     end_ps: int
-    resolution_ps: int = 0  # How far an edge may be from its time stamp; 0 is exact.
-    has_gaps: bool = False  # Some of its values are UNKNOWN.
+    resolution_ps: int = 0  # How long before its time stamp an edge may have come; 0 is exact.
+    has_gaps: bool = False  # Some of its values are UNKNOWN, or were lost in noise.
+    crossings: Bounded | None = None  # For a wire that was read from volts: each edge's own bounds.
 
     @classmethod
     def from_samples(
@@ -66,6 +77,18 @@ class Logic:
     @property
     def edges_ps(self) -> Ints:
         return self.times_ps[1:]
+
+    def when(self, edges_ps: Ints) -> Bounded:
+        """Some of its edges, with their bounds."""
+        if self.crossings is not None:
+            return self.crossings[self.crossings.value.searchsorted(edges_ps)]
+        return stamped(edges_ps, self.resolution_ps)
+
+    def within(self, from_ps: int, until_ps: int) -> "Logic":
+        first = max(int(self.times_ps.searchsorted(from_ps, "right")) - 1, 0)
+        chosen = slice(first, self.times_ps.searchsorted(until_ps, "right"))
+        times_ps, end_ps = np.maximum(self.times_ps[chosen], from_ps), min(until_ps, self.end_ps)
+        return replace(self, times_ps=times_ps, values=self.values[chosen], end_ps=end_ps)
 
     @cached_property
     def rises_ps(self) -> Ints:
@@ -109,9 +132,7 @@ class Analog:
 
     times_ps: Ints
     volts: Floats
-    resolution_ps: int = 0  # The sample interval; 0 means that the lines between samples are exact.
-    noise_v: float = 0.0  # The peak by which a sample may differ from the true voltage.
-    over_range: bool = False  # Some samples stand in for values that the instrument could not show.
+    instrument: Instrument = EXACT
 
     @property
     def start_ps(self) -> int:
@@ -134,51 +155,92 @@ class Analog:
         volts = from_v + (self.volts[after] - from_v) * share
         return np.where((times_ps < self.start_ps) | (times_ps > self.end_ps), np.nan, volts)
 
-    def deciding(self, one_v: float, other_v: float, begin: int, end: int) -> Ints:
+    def within(self, from_ps: int, until_ps: int) -> "Analog":
+        """The samples of a stretch, or the one before it if it has none."""
+        begin, end = int(self.times_ps.searchsorted(from_ps)), self.times_ps.searchsorted(until_ps, "right")
+        return self._part(min(begin, max(int(end) - 1, 0)), max(int(end), 1), from_ps, until_ps)
+
+    def around(self, from_ps: int, until_ps: int) -> "Analog":
+        """The samples that enclose a stretch."""
+        begin, end = (
+            self.times_ps.searchsorted(from_ps, "right") - 1,
+            self.times_ps.searchsorted(until_ps) + 1,
+        )
+        return self._part(max(min(int(begin), int(end) - 1), 0), int(end), from_ps, until_ps)
+
+    def _part(self, begin: int, end: int, from_ps: int, until_ps: int) -> "Analog":
+        if self.instrument.interval_ps:
+            return Analog(self.times_ps[begin:end], self.volts[begin:end], self.instrument)
+        # Lines that are exact can be cut anywhere.
+        ends_ps = np.array([max(from_ps, self.start_ps), min(until_ps, self.end_ps)])
+        inner = slice(self.times_ps.searchsorted(ends_ps[0], "right"), self.times_ps.searchsorted(ends_ps[1]))
+        ends_v = self.at(ends_ps)
+        if inner.stop < len(self.times_ps) and self.times_ps[inner.stop] == ends_ps[1] > ends_ps[0]:
+            ends_v[1] = self.volts[inner.stop]  # The near side of a step.
+        times_ps = np.concatenate((ends_ps[:1], self.times_ps[inner], ends_ps[1:]))
+        return Analog(times_ps, np.concatenate((ends_v[:1], self.volts[inner], ends_v[1:])), self.instrument)
+
+    def levels(self, from_ps: int, until_ps: int, cells: int) -> tuple[Floats, float]:
+        """The mean voltage in equal cells of a stretch, which may run backwards; and those means' noise."""
+        picks = _PICKS_PER_CELL if self.instrument.interval_ps else 1
+        shares = (np.arange(cells * picks) + 0.5) / (cells * picks)
+        volts = self.at(from_ps + ((until_ps - from_ps) * shares).astype(np.int64))
+        if picks == 1:
+            return volts, 0
+        samples = abs(until_ps - from_ps) / cells / self.instrument.interval_ps
+        noise_v = self.instrument.mean_noise_v(min(samples, picks * self.instrument.alike_samples))
+        return volts.reshape(cells, picks).mean(axis=1), noise_v
+
+    def deciding(self, least_v: float, most_v: float) -> Ints:
         """Ascending indices, enough to tell where the voltage enters and leaves the band between two levels.
 
         Of a block that lies clear of the band, only the ends are kept. A long capture is mostly such blocks.
         """
-        if end - begin <= BLOCK_SAMPLES:
-            return np.arange(begin, end)
-        blocks = slice(begin // BLOCK_SAMPLES, (end - 1) // BLOCK_SAMPLES + 1)
-        lows_v, highs_v = (bounds_v[blocks] for bounds_v in self._block_bounds_v)
-        clear = (lows_v > max(one_v, other_v)) | (highs_v < min(one_v, other_v))
-        firsts = np.maximum(np.arange(blocks.start, blocks.stop) * BLOCK_SAMPLES, begin)
-        sizes = np.diff(firsts, append=end)
-        kept = np.where(clear, np.minimum(sizes, 2), sizes)
+        if len(self.volts) <= BLOCK_SAMPLES:
+            return np.arange(len(self.volts))
+        lows_v, highs_v = self.block_bounds_v
+        firsts = np.arange(len(lows_v)) * BLOCK_SAMPLES
+        sizes = np.diff(firsts, append=len(self.volts))
+        kept = np.where((lows_v > most_v) | (highs_v < least_v), np.minimum(sizes, 2), sizes)
         indices: Ints = np.repeat(firsts, kept) + counting(kept)
         indices[np.cumsum(kept) - 1] = firsts + sizes - 1
         return indices
 
-    def extremes(self, begin: int, end: int) -> tuple[int, int]:
-        """The indices of the first lowest and the first highest sample."""
-        if end - begin <= 2 * BLOCK_SAMPLES:
-            volts = self.volts[begin:end]
-            return begin + int(volts.argmin()), begin + int(volts.argmax())
-        whole = slice(begin // BLOCK_SAMPLES + 1, end // BLOCK_SAMPLES)
-        lows_v, highs_v = (bounds_v[whole] for bounds_v in self._block_bounds_v)
-        blocks = [
-            whole.start - 1,
-            *sorted(whole.start + np.array([lows_v.argmin(), highs_v.argmax()])),
-            whole.stop,
-        ]
-        indices = (np.array(blocks)[:, None] * BLOCK_SAMPLES + np.arange(BLOCK_SAMPLES)).ravel()
-        indices = indices[(indices >= begin) & (indices < end)]
-        volts = self.volts[indices]
-        return indices.item(volts.argmin()), indices.item(volts.argmax())
+    @cached_property
+    def groups(self) -> tuple[int, Floats]:
+        """How many samples make a group, and each group's mean. Only a long capture has more than one."""
+        size = 1 << (len(self.volts) // _MOST_GROUPS).bit_length()
+        whole = self.volts[: len(self.volts) // size * size].reshape(-1, size)
+        return size, (np.einsum("ij->i", whole) / size).astype(float)
 
     @cached_property
-    def _block_bounds_v(self) -> tuple[Floats, Floats]:
+    def block_bounds_v(self) -> tuple[Floats, Floats]:
         firsts = np.arange(0, len(self.volts), BLOCK_SAMPLES)
         return np.minimum.reduceat(self.volts, firsts), np.maximum.reduceat(self.volts, firsts)
 
 
 @dataclass(frozen=True)
 class Trace:
-    """Signals by their datasheet names. Rails and MBRST lines are analog; all else is logic."""
+    """Signals by their datasheet names. A pin that was captured as volts is both analog and logic."""
 
     logic: dict[str, Logic]
     analog: dict[str, Analog]
     start_ps: int
     end_ps: int
+    gaps_ps: tuple[tuple[int, int], ...] = ()  # Stretches in which nothing was recorded.
+
+    def pieces(self) -> list["Trace"]:
+        """What lies between the gaps."""
+        if not self.gaps_ps:
+            return [self]
+        bounds_ps = [self.start_ps, *(time_ps for gap in self.gaps_ps for time_ps in gap), self.end_ps]
+        return [self._within(*pair) for pair in zip(bounds_ps[::2], bounds_ps[1::2], strict=True)]
+
+    def _within(self, from_ps: int, until_ps: int) -> "Trace":
+        def cut(signals: dict[str, Any]) -> dict[str, Any]:
+            """Signals that were one, such as tied rails, stay one."""
+            seen = [s for s in signals.values() if s.start_ps <= until_ps and s.end_ps >= from_ps]
+            parts = {signal: signal.within(from_ps, until_ps) for signal in seen}
+            return {name: parts[signal] for name, signal in signals.items() if signal in parts}
+
+        return Trace(cut(self.logic), cut(self.analog), from_ps, until_ps)

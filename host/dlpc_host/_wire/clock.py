@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from dlpc_host._trace.signals import Ints, Logic
 
-PAUSE_RATIO = 4  # A low phase this many times the high phase before it is a pause.
+# A low phase is a pause if it is so many times those beside it. One that repeats is the clock's duty cycle.
+_PAUSE_RATIO = 1.8
+_LONE_PAUSE_RATIO = 4  # Of the high phase before it, where too few pulses are near to compare with.
 
 
 class Clock:
@@ -38,7 +40,14 @@ class Clock:
     @cached_property
     def pauses(self) -> NDArray[np.bool_]:
         """Which of `periods_ps` hold a pause or the start of a frame, and so are not cycles."""
-        pauses: NDArray[np.bool_] = self.periods_ps > (PAUSE_RATIO + 1) * self.highs_ps[:-1]
+        lows_ps = self.rises_ps[1:] - self.falls_ps[:-1]
+        padded_ps = np.concatenate(((np.inf, np.inf), lows_ps, (np.inf, np.inf)))
+        pairs_ps = np.maximum(padded_ps[:-1], padded_ps[1:])
+        usual_ps = np.minimum(pairs_ps[:-3], pairs_ps[3:])
+        longest_ps = np.where(
+            np.isinf(usual_ps), _LONE_PAUSE_RATIO * self.highs_ps[:-1], _PAUSE_RATIO * usual_ps
+        )
+        pauses: NDArray[np.bool_] = lows_ps > longest_ps + 2 * self.resolution_ps
         if self._enable:
             firsts = self.falls_ps.searchsorted(self._enable.falls_ps)
             pauses[firsts[(firsts > 0) & (firsts <= len(pauses))] - 1] = True

@@ -30,6 +30,7 @@ class Commands(NamedTuple):
     groups: Ints  # One bit for each group.
     resolution_ps: int
     recognised: bool  # Whether most of the traffic made sense, so that the profile is the right one.
+    receivers_on_ps: Ints = np.empty(0, np.int64)  # Each LSIF write that turns the receivers on.
 
     def of_kind(self, *kinds: int) -> "Commands":
         chosen = np.array([kind in kinds for kind in (RESET, PARK, UNPARK)])[self.kinds]
@@ -68,17 +69,24 @@ def lsif_commands(device: Device, profile: Profile, clock: Clock, data: Logic) -
     frames, masks = frame_format(device, profile), group_masks(device, profile)
     words = lsif_words(clock, data, frames)
     last_bits_ps = words.samples_ps[words.firsts + words.lengths - 1].tolist()
-    rows, valid = [], 0
+    rows, receivers_on_ps, valid = [], [], 0
     for raw, length, time_ps in zip(words.read(data), words.lengths.tolist(), last_bits_ps, strict=True):
         frame = frames.parse(raw)
         if length == frames.bits and not isinstance(frame, str):
             valid += 1
             if frame.command in _KINDS and (frame.data, frame.address) in masks:
                 rows.append((time_ps, _KINDS[frame.command], masks[frame.data, frame.address]))
+            elif (frame.command, frame.address, frame.data & 1) == (
+                "write",
+                profile["registers"]["receivers"],
+                1,
+            ):
+                receivers_on_ps.append(time_ps)
     starts_ps, kinds, groups = np.array(rows, np.int64).reshape(-1, 3).T
     waveform_ps = (profile["reset"]["reset_step_ns"] + profile["reset"]["offset_step_ns"]) * PS_PER_NS
     ends_ps = starts_ps + np.where(kinds == UNPARK, 0, waveform_ps)
-    return Commands(starts_ps, ends_ps, kinds, groups, clock.resolution_ps, 2 * valid >= len(last_bits_ps))
+    recognised, enables_ps = 2 * valid >= len(last_bits_ps), np.array(receivers_on_ps, np.int64)
+    return Commands(starts_ps, ends_ps, kinds, groups, clock.resolution_ps, recognised, enables_ps)
 
 
 class Strobes(NamedTuple):
@@ -119,7 +127,9 @@ def pin_commands(device: Device, profile: Profile, pins: dict[str, Logic]) -> Co
     ]
     lone = (levels == step["bias"]) & (groups == (1 << device.reset_groups) - 1)
     lone[firsts + 2] = False
-    lone[:2] &= pins["RESET_OEZ"].values[0] == 1  # Otherwise the capture may have begun inside a waveform.
+    # Unless the outputs were seen disabled first, the capture may have begun inside a waveform.
+    disabled_ps = pins["RESET_OEZ"].times_ps[pins["RESET_OEZ"].values == 1][:1]
+    lone[:2] &= disabled_ps.searchsorted(times_ps[:2]) > 0
     starts = np.sort(np.concatenate([firsts, lone.nonzero()[0]]))
     ends = np.where(lone[starts], starts, starts + 2)
     kinds = np.where(lone[starts], UNPARK, np.where(levels[ends] == step["park"], PARK, RESET))

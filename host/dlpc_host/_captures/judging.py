@@ -1,0 +1,41 @@
+"""From loaded captures to a board's report, with what the verdict takes on trust."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from dlpc.devices.description import Device
+from dlpc_host._captures.assembly import Loaded
+from dlpc_host._inputs.units import format_time
+from dlpc_host._rules.checker import check_captures
+from dlpc_host._rules.report import Report
+from dlpc_host._trace.signals import Trace
+from dlpc_host._wire.profile import Profile
+
+MOST_GAIN_ERROR = 0.2
+
+
+def judge_board(
+    device: Device, loaded: Mapping[str, Loaded], profile: Profile, required: Sequence[str] = ()
+) -> Report:
+    traces = {name: capture.trace for name, capture in loaded.items()}
+    return replace(
+        check_captures(device, traces, profile, list(dict.fromkeys(required))),
+        warnings=tuple(warning for capture in loaded.values() for warning in capture.warnings),
+        assumptions=tuple(_assumptions(device, list(traces.values()))),
+    )
+
+
+def _assumptions(device: Device, traces: list[Trace]) -> Iterator[str]:
+    instruments = [signal.instrument for trace in traces for signal in trace.analog.values()]
+    errors = sorted({instrument.gain_error for instrument in instruments})
+    if errors and not errors[0]:
+        yield "the instrument's gain is taken as exact; --accuracy 3% would allow for a usual scope's error"
+    elif errors:
+        yield f"the instrument's gain is taken to be within {' or '.join(f'{100 * e:g} %' for e in errors)}"
+    if interval_ps := max((instrument.interval_ps for instrument in instruments), default=0):
+        yield f"what happened between two samples, {format_time(interval_ps)} apart, was not seen"
+    core = device.core_rails[0]
+    if any(core not in trace.analog and trace.analog.keys() & trace.logic.keys() for trace in traces):
+        yield f"where {core} was not captured, logic levels are judged as if it was in its range"
+    if gaps := sum(len(trace.gaps_ps) for trace in traces):
+        yield f"nothing was recorded in {gaps} gap{'s' * (gaps > 1)}, and no rule reaches across one"
