@@ -66,7 +66,8 @@ class Rail:
         return self.ripple_v * ((times_s > self.risen_s) & (times_s < self.off_s)).astype(float)
 
     def volts(self, times_s: Floats) -> Floats:
-        return self.smooth_v(times_s) + self.ripple_peak_v(times_s) * (2 * (times_s * self.ripple_hz % 1) - 1)
+        sawtooth: Floats = 2 * (times_s * self.ripple_hz % 1) - 1
+        return self.smooth_v(times_s) + self.ripple_peak_v(times_s) * sawtooth
 
 
 @dataclass
@@ -99,10 +100,10 @@ def random_board(rng: Random, samples: int) -> Board:
         return made
 
     first = rail("VDD", rng.uniform(2, 5) * MS)
-    cores = {
-        name: Rail(first.level_v * rng.gauss(1, 0.003), first.on_s + rng.gauss(0, first.ramp_s / 150), first.ramp_s, first.shape)
-        for name in CORE_RAILS.get(device, ("VDD", "VDDI"))
-    }  # fmt: skip
+    cores = {}
+    for name in CORE_RAILS.get(device, ("VDD", "VDDI")):
+        level_v, on_s = first.level_v * rng.gauss(1, 0.003), first.on_s + rng.gauss(0, first.ramp_s / 150)
+        cores[name] = Rail(level_v, on_s, first.ramp_s, first.shape)
     leader, *followers = HIGH_RAILS.get(device, ("VOFFSET", "VBIAS", "VRESET"))
     rest_v = rng.choice((0, 0, rng.uniform(0.5, 3.3)))
     wait_s = rng.uniform(-2, 0.3) if fault == "late core" else rng.uniform(0.3, 6)

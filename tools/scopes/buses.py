@@ -39,7 +39,8 @@ class Traffic(NamedTuple):
 
     def _wire(self, times_s: Floats, edges_s: Floats) -> Floats:
         corners_s = (edges_s[:, None] + np.array([-0.5, 0.5]) * self.edge_s).ravel()
-        return np.interp(times_s, corners_s, HIGH_V * ((np.arange(len(corners_s)) + 1) // 2 % 2))
+        volts: Floats = np.interp(times_s, corners_s, HIGH_V * ((np.arange(len(corners_s)) + 1) // 2 % 2))
+        return volts
 
     def truths(self, interval_s: float, step_v: float, in_view: bool) -> list[Truth]:
         """Two steps move each of two edges by so much time."""

@@ -1,11 +1,11 @@
-"""What the datasheets say of an exact waveform, by brute force on a fine grid. It shares nothing with the checker."""
+"""What the datasheets say of an exact waveform, by brute force. It shares nothing with the checker."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from tools.scopes.boards import MS, NOMINAL_V, Board, Floats, Rail
+from tools.scopes.boards import MS, NOMINAL_V, Board, Rail
 
 _GRID_POINTS = 30_000
 _LEAST_CORE_V = {"DLP4710": 1.7, "DLP390TP": 1.71}
@@ -81,11 +81,11 @@ class _Judge:
         most_v, far_v = (2.3, 1.95) if core else (abs(NOMINAL_V[name]) + 1, abs(NOMINAL_V[name]) + 0.5)
         ran = visible and self._ran_s(rail) > 6 * MS
         yield Truth(
-            "rail.abs_max", top_v <= most_v, abs(top_v - most_v) > two_steps_v and 0.5 > two_steps_v, ran
+            "rail.abs_max", top_v <= most_v, abs(top_v - most_v) > two_steps_v and two_steps_v < 0.5, ran
         )
         # A window that opens or closes on a ramp holds only part of this rule's event.
-        moving = ((rail.on_s, rail.risen_s), (rail.off_s, rail.off_s + 2 * rail.fall_s))
-        moving += tuple((at_s, at_s + length_s) for at_s, length_s, _ in rail.bumps)
+        moving = [(rail.on_s, rail.risen_s), (rail.off_s, rail.off_s + 2 * rail.fall_s)]
+        moving += [(at_s, at_s + length_s) for at_s, length_s, _ in rail.bumps]
         whole = ran and not any(a < edge_s < b for a, b in moving for edge_s in (view.from_s, view.until_s))
         yield Truth("rail.range", top_v <= far_v, abs(top_v - far_v) > two_steps_v, whole)
         running = self._seen & (times_s > rail.risen_s) & (times_s < rail.off_s)
@@ -96,10 +96,9 @@ class _Judge:
     def _apart(self, rule: str, one: str, other: str, sign: int, most_v: float) -> Truth:
         a_v, b_v, view = self._volts[one], sign * self._volts[other], self._view
         ripple_v = self._ripple_v[one] + self._ripple_v[other]
-        widest_v = [
-            float((abs(a_v - np.roll(b_v, shift)) + ripple_v)[self._blur : -self._blur][self._seen[self._blur : -self._blur]].max())
-            for shift in (0, -self._blur, self._blur)
-        ]  # fmt: skip
+        inner = slice(self._blur, -self._blur)
+        gaps_v = (abs(a_v - np.roll(b_v, shift)) + ripple_v for shift in (0, -self._blur, self._blur))
+        widest_v = [float(gap_v[inner][self._seen[inner]].max()) for gap_v in gaps_v]
         holds, two_steps_v = widest_v[0] <= most_v, 2 * max(view.steps_v[one], view.steps_v[other])
         clear = max(widest_v) < most_v - two_steps_v if holds else min(widest_v) > most_v + two_steps_v
         ran = all(self._ran_s(self._board.rails[name]) > 6 * MS for name in (one, other))
@@ -117,7 +116,7 @@ class _Judge:
         """When it was last wholly past a level, up to `near_s`; or else when it next is."""
         beyond = self._volts[name] - self._ripple_v[name] >= level_v
         entries_s = self._times_s[1:][beyond[1:] != beyond[:-1]][int(beyond[0] == rising) :: 2]
-        already = beyond[min(self._times_s.searchsorted(near_s), _GRID_POINTS - 1)] == rising
+        already = beyond[min(int(self._times_s.searchsorted(near_s)), _GRID_POINTS - 1)] == rising
         earlier_s, later_s = entries_s[entries_s <= near_s], entries_s[entries_s > near_s]
         return float(earlier_s.max(initial=-np.inf) if already else later_s.min(initial=np.inf))
 
@@ -128,6 +127,12 @@ class _Judge:
         changes_s = self._times_s[1:][beyond[1:] != beyond[:-1]][int(beyond[0] == rising) :: 2]
         for then_s in changes_s[(changes_s >= self._view.from_s) & (changes_s <= self._view.until_s)]:
             yield self._one_order(rule, first, then, least_s, then_s)
+        # It may be past when the window opens, and ripple across the level makes it happen all the time.
+        rippling = ~beyond & (self._volts[name] + self._ripple_v[name] >= level_v) & self._seen
+        opening = self._seen & (np.cumsum(self._seen) == 1) & beyond
+        times_s = self._times_s[opening if rising else rippling]
+        if any(self._passes_s(*first, at_s) > at_s - least_s for at_s in times_s[:: len(times_s) // 9 + 1]):
+            yield Truth(rule, False, False, False)
 
     def _one_order(self, rule: str, first: Event, then: Event, least_s: float, then_s: float) -> Truth:
         view, events = self._view, (first, then)

@@ -42,7 +42,7 @@ _FIGURES = {
     "scp_gap_ns": datasheet(2000, "6.4"),
     "scp_clock_to_output_ns": datasheet(900, "6.4"),
     "scp_edge_ns": datasheet(30, "6.8"),
-    "reset_at_power_down": datasheet("low", "9.2, note H"),
+    "reset_at_power_down": datasheet("low", "9.2, note H", "Printed for a normal power-down; asked of every one"),
     "inputs_before_core": datasheet("low, or following the core rail down", "9.2"),
     "input_absolute_mv": datasheet((-500, 500), "6.1"),
     "input_beyond_mv": datasheet((-300, 300), "6.4"),

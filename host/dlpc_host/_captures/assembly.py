@@ -158,7 +158,7 @@ def _pin(source: Source, voltage: Analog | None, rests_undriven: bool) -> Logic:
 
 
 def _thresholded(voltage: Analog, threshold_v: float, hysteresis_v: float) -> Logic:
-    """An edge counts once it is clear of the noise. What passes for noise on a blurred clock must not hide it."""
+    """An edge counts once it is clear of the noise. A blurred clock, taken for noise, must not hide it."""
     instrument, quarter_v = voltage.instrument, float(np.ptp(voltage.volts)) / 4
     if capped := instrument.scatter_v() > quarter_v > 0.2 * threshold_v + 2 * hysteresis_v:
         instrument = replace(instrument, noise_v=quarter_v / instrument.sure_sigmas)

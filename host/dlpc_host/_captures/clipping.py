@@ -30,7 +30,7 @@ def screen_v(
         flat = False
         if range_v and step_v:
             piled |= _outnumbers(len(stays), len(next_stays))
-            # With no noise to tell by, a flat top short of the range is likelier the screen's than the rail's.
+            # With no noise to tell by, a flat top short of the range is more likely the screen's.
             short = 0.4 * abs(range_v[1]) < end_v * math.copysign(1, range_v[1]) < abs(range_v[0])
             flat = short and stays.max() >= _FLAT_SAMPLES and stays.sum() > 10 * len(stays)
         if held or piled or flat:

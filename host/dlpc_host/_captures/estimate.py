@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dlpc_host._captures.clipping import Range, screen_v
 from dlpc_host._trace.instrument import Instrument
@@ -30,9 +31,12 @@ def estimate(signal: Analog, range_v: Range | None = None) -> Instrument:
     stated, windows_v, count = signal.instrument, _windows(signal.volts), len(signal.volts)
     ends_v = float(signal.block_bounds_v[0].min()), float(signal.block_bounds_v[1].max())
     step_v = stated.step_v or _step_v(windows_v if count > _MOST_SAMPLES else signal.volts[None])
-    noise, own_v = _channel_noise(windows_v, ends_v, step_v, abs(range_v[1]) if range_v else math.inf)
+    # A window that keeps to the furthest value may be cut off there, and would hide the noise.
+    stuck = np.isin(windows_v, [end_v for end_v in ends_v if abs(end_v) > 2 * step_v]).mean(axis=1) > 0.3
+    noise, own_v = _channel_noise(windows_v, stuck, step_v, abs(range_v[1]) if range_v else math.inf)
     if noise.quiet_v is None or noise.sigma_v > 0.04 * (ends_v[1] - ends_v[0]):
-        busy = _noise_between_edges(windows_v if count > 64 else signal.volts[None], step_v)
+        free_v = windows_v[~stuck] if range_v and not stuck.all() else windows_v
+        busy = _noise_between_edges(free_v if count > 64 else signal.volts[None], step_v)
         if noise.quiet_v is None or busy.sigma_v < noise.sigma_v / 2:
             noise, own_v = busy, busy.sigma_v if own_v else 0
     floor_v, ceiling_v = screen_v(signal, step_v, _least_flicker(noise, step_v), noise.alike_samples, range_v)
@@ -52,23 +56,24 @@ def estimate(signal: Analog, range_v: Range | None = None) -> Instrument:
 
 
 def _channel_noise(
-    windows_v: Floats, ends_v: tuple[float, float], step_v: float, nominal_v: float
+    windows_v: Floats, stuck: NDArray[np.bool_], step_v: float, nominal_v: float
 ) -> tuple[_Noise, float]:
-    """The noise, and how much of it is known to be the instrument's: only a rail that is off has no ripple."""
-    # A window that keeps to the furthest value may be cut off there, and would hide the noise.
-    stuck = np.isin(windows_v, [end_v for end_v in ends_v if abs(end_v) > 2 * step_v]).mean(axis=1) > 0.3
+    """The noise, and how much of it is known to be the instrument's: a rail that is on has ripple too."""
     off = abs(windows_v).mean(axis=1) < 0.45 * nominal_v
     resting, anywhere = _noise(windows_v[off & ~stuck], step_v), _noise(windows_v[~stuck], step_v)
-    if resting.steady and resting.samples >= 32 and anywhere.sigma_v > 0.7 * resting.sigma_v:
+    cut_off = stuck.any() and math.isfinite(nominal_v)
+    if resting.steady and resting.samples >= 32 and (cut_off or anywhere.sigma_v > 0.7 * resting.sigma_v):
         return resting, resting.sigma_v
     noise = anywhere if anywhere.steady else _noise(windows_v, step_v)
-    return noise, noise.sigma_v if off.any() else 0
+    own_v = _noise_between_edges(windows_v[off], step_v).sigma_v
+    return noise, own_v if own_v < noise.sigma_v / 2 else noise.sigma_v
 
 
 def _windows(volts: Floats) -> Floats:
     size = min(max(len(volts) // 64, 16), 1024, len(volts))
     starts = np.linspace(0, len(volts) - size, min(len(volts), _MOST_SAMPLES) // size).astype(np.int64)
-    return volts[starts[:, None] + np.arange(size)].astype(float)
+    windows_v: Floats = volts[starts[:, None] + np.arange(size)].astype(float)
+    return windows_v
 
 
 def _step_v(rows_v: Floats) -> float:
@@ -127,7 +132,7 @@ def _noise(windows_v: Floats, step_v: float) -> _Noise:
 
 
 def _noise_between_edges(rows_v: Floats, step_v: float) -> _Noise:
-    """For a signal that never rests, such as a clock. Second differences cancel ramps, and edges stand out."""
+    """For a signal that never rests. Second differences cancel ramps, and edges stand out."""
     bends_v = abs(np.diff(rows_v.astype(float), 2)).ravel()
     if len(bends_v) < 8:
         return _Noise(0, 0)

@@ -1,6 +1,5 @@
 """Applies a device's rules to traces, and sums up what they show."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -111,7 +110,7 @@ def _result(rule: Rule, outcomes: list[Outcome], names: Mapping[Evidence, str]) 
 
 
 def _over_captures(outcomes: list[Outcome]) -> Outcome:
-    """A fault or a suspicion in any capture stands. Otherwise a capture that decides outranks one that cannot."""
+    """A fault or a suspicion in any capture stands. Otherwise one that decides outranks one that cannot."""
     worst = min(outcomes, key=lambda outcome: outcome.gravity)
     if worst.status == FAIL or worst.suspect:
         return worst
@@ -129,17 +128,15 @@ def _measured(rule: Rule, device: Device, finding: Finding) -> RuleResult:
     if shown < 0 and "{} after" in text:
         text, shown = text.replace("{} after", "{} before"), -shown
     message = text.format(format_quantity(shown, unit))
-    bounds = [
-        reported(x) if math.isfinite(x) and abs(x) < AFTER / 4 else None for x in (finding.low, finding.high)
-    ]
+    low, high = (reported(x) if abs(x) < AFTER / 4 else None for x in (finding.low, finding.high))
     if finding.status == UNCHECKED:
-        message += f" ({_between(bounds[0], bounds[1], unit)})"
+        message += f" ({_between(low, high, unit)})"
     if finding.limit:
         needs = "at least" if finding.sign > 0 else "at most"
         message += f"; {device.name} needs {needs} {format_quantity(finding.limit * scale, unit)}"
     numbers = reported(finding.value), reported(finding.limit), reported(finding.margin)
     source, time_s = device.source(finding.figure), finding.time_ps / PS_PER_S
-    return RuleResult(rule.id, finding.status, message, source, *numbers, unit, time_s, *bounds)
+    return RuleResult(rule.id, finding.status, message, source, *numbers, unit, time_s, low, high)
 
 
 def _between(low: float | None, high: float | None, unit: str) -> str:

@@ -36,7 +36,7 @@ class Outcome:
 
     @property
     def gravity(self) -> tuple[int, float]:
-        """Lower is worse: the first failure, a suspect, a doubt, the pass that is nearest its limit, nothing."""
+        """Lower is worse: the first failure, a suspect, a doubt, the narrowest pass, and nothing found."""
         if isinstance(self.found, Finding):
             if self.status == FAIL:
                 return 0, self.found.time_ps
@@ -61,10 +61,8 @@ def _judge_part(rule: Rule, evidence: Evidence, part: Part) -> Outcome:
         return Outcome(part, evidence, Obstacle(PROBE, mistake.message, mistake.mend), mistake)
     outcomes = [Outcome(part, evidence, None, mistake)]
     try:
-        for found in rule.judge(evidence, *part):
-            outcomes.append(
-                Outcome(part, evidence, found, mistake)
-            )  # These count even if an obstacle follows.
+        for found in rule.judge(evidence, *part):  # These count even if an obstacle follows.
+            outcomes.append(Outcome(part, evidence, found, mistake))
     except Obstacle as obstacle:
         outcomes.append(Outcome(part, evidence, obstacle.with_traceback(None), mistake))
     return min(outcomes[1:] or outcomes, key=lambda outcome: outcome.gravity)

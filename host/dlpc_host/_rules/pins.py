@@ -152,11 +152,12 @@ def _edge_times(
     evidence: Evidence, pin: str, rise: edges.Levels, fall: edges.Levels
 ) -> tuple[Bounded, float]:
     """Between shares of the core rail, and the swing that they span."""
-    times, core_v = [], _assumed(evidence, evidence.device.core_rails[0]).value.item()
-    for volts, wire, _ in _powered(evidence, pin):
+    times, levels_v = [], []
+    for volts, wire, core in _powered(evidence, pin):
+        levels_v.append(core_v := core.value.item())
         rise_v, fall_v = ((core_v * first, core_v * last) for first, last in (rise, fall))
         times.append(edges.edge_times(volts, wire, rise_v, fall_v))
-    return joined(times), core_v * (rise[1] - rise[0])
+    return joined(times), float(np.median(levels_v or [0])) * (rise[1] - rise[0])
 
 
 _USUAL = (0.2, 0.8), (0.8, 0.2)

@@ -116,7 +116,7 @@ def _misread(name: str, shape: _Shape) -> Iterator[Mistake]:
         if abs(shape.held_v / shape.nominal_v / factor - 1) < _ALIKE and fills_the_screen:
             how = "a tenth of" if factor < 1 else "ten times"
             message = f"{name} stands at {_volts(shape.held_v)}, {how} its level"
-            mend = f"the probe's x1/x10 switch and the channel disagree, so match them or add ,gain={gain} to --map"
+            mend = f"set the channel to the probe's x1 or x10, or add ,gain={gain} to --map"
             yield Mistake(name, SCALE, message, mend)
 
 

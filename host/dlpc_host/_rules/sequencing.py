@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from dlpc_host._rules.evidence import Evidence
-from dlpc_host._rules.findings import WINDOW, Finding, Findings, Limit, Obstacle, failures
+from dlpc_host._rules.findings import NOISE, WINDOW, Finding, Findings, Limit, Obstacle, failures
 from dlpc_host._rules.spans import Spans, listed
-from dlpc_host._rules.supply import MOST_CYCLES
+from dlpc_host._rules.supply import MOST_CYCLES, Supply
 from dlpc_host._trace.bounds import Bounded, joined
 from dlpc_host._trace.names import DATA_LANE, LOAD_GROUPS
 from dlpc_host._trace.peaks import furthest
@@ -20,10 +20,20 @@ def _must_follow(first: Spans, then: Spans, starts: Bounded, limit: Limit, text:
         yield from failures(limit.at_least(first.lasted(then.opening()), text))
 
 
+def _unless_it_ripples(supply: Supply, findings: Iterator[Finding]) -> Findings:
+    """For what is timed from a rail's limit."""
+    for found in findings:
+        yield found
+        if supply.ripples_out:
+            advice = "capture its ripple with a fast time base"
+            yield Obstacle(NOISE, f"{supply.name}'s ripple may reach the limit of its range", advice)
+
+
 def core_first(evidence: Evidence, core: str, high: str) -> Findings:
     supply, text = evidence.supplies[high], f"{high} started {{}} after {core} settled"
     settled, limit = evidence.supplies[core].settled, evidence.limit("power_up_order")
-    yield from _must_follow(settled, supply.on, supply.starts, limit, text)
+    found = _must_follow(settled, supply.on, supply.starts, limit, text)
+    yield from _unless_it_ripples(evidence.supplies[core], found)
     if supply.on.under_way:
         off_ps, others = supply.on.likely[1][0], map(evidence.supplies.get, evidence.device.high_rails)
         if any((other.starts.value < off_ps).any() for other in others if other):
@@ -39,7 +49,7 @@ def bias_delay(evidence: Evidence, first: str, then: str) -> Findings:
     text = f"{then} started {{}} after {first} settled"
     # One that was on from the first sample may as well be on its way down, unless it goes on to settle.
     rising = other.on if len(other.settled.starts) or other.settled.under_way else other.settled
-    return _must_follow(offset.settled, rising, other.starts, limit, text)
+    return _unless_it_ripples(offset, _must_follow(offset.settled, rising, other.starts, limit, text))
 
 
 def core_last(evidence: Evidence, core: str, high: str) -> Findings:
@@ -53,13 +63,14 @@ def core_last(evidence: Evidence, core: str, high: str) -> Findings:
         low_v, high_v = least.low.item(), most.high.item()
         best_v = np.clip(supply.outward * signal.at(np.array([time_ps])).item(), low_v, high_v)
         left.append(Bounded.one(abs(best_v), low_v, high_v, time_ps))
-    return limit.at_most(joined(left), f"{high} was {{}} from ground when {core} left its range")
+    found = limit.at_most(joined(left), f"{high} was {{}} from ground when {core} left its range")
+    return _unless_it_ripples(evidence.supplies[core], found)
 
 
 def core_hold(evidence: Evidence, core: str, high: str) -> Findings:
     held = evidence.supplies[high].on.inverse().lasted(evidence.supplies[core].leaves)
     text = f"{core} left its range {{}} after {high} had discharged"
-    return evidence.limit("core_hold_us").at_least(held, text)
+    return _unless_it_ripples(evidence.supplies[core], evidence.limit("core_hold_us").at_least(held, text))
 
 
 def reset_asserted(evidence: Evidence, pin: str, high: str) -> Findings:

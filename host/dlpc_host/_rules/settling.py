@@ -111,7 +111,7 @@ def _first_at(supply: Supply, level_v: float, from_ps: int, until_ps: int) -> in
 
 
 def _longest_stay(supply: Supply, from_ps: int, until_ps: int) -> _Stay | None:
-    """In the band where it spent most time, if that was more than a moment. A discharge's tail is left out."""
+    """In the band where it spent most time, if more than a moment. A discharge's tail is left out."""
     if until_ps - from_ps < BRIEF_PS:
         return None
     levels_v, noise_v = supply.signal.levels(from_ps, until_ps, _CELLS)
@@ -126,7 +126,7 @@ def _longest_stay(supply: Supply, from_ps: int, until_ps: int) -> _Stay | None:
     below = np.count_nonzero(abs(levels_v - middle_v + band_v) < band_v / 2)
     first_ps, last_ps = (from_ps + round(cell * cell_ps) for cell in (inside[0], inside[-1] + 1))
     steady = len(inside) >= max(_STALL_CONTRAST * below, (inside[-1] + 1 - inside[0]) / 2 + 1)
-    return _Stay(first_ps, last_ps, steady)
+    return _Stay(first_ps, last_ps, bool(steady))
 
 
 def _fell_short(evidence: Evidence, supply: Supply, on_ps: int, until_ps: int) -> Findings:
@@ -144,7 +144,7 @@ def _fell_short(evidence: Evidence, supply: Supply, on_ps: int, until_ps: int) -
 
 
 def _may_be_off(evidence: Evidence, supply: Supply, stay: _Stay) -> bool:
-    """For a rail that was never seen to rise: a slow discharge, or a rest on the way down, looks like a stall."""
+    """If it was never seen to rise, a slow discharge, or a rest on the way down, looks like a stall."""
     third_ps = (stay.until_ps - stay.from_ps) // 3
     early, late = (
         supply.level(at_ps, at_ps + third_ps) for at_ps in (stay.from_ps, stay.until_ps - third_ps)

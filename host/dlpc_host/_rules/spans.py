@@ -59,6 +59,8 @@ class Spans:
     @cached_property
     def possible(self) -> tuple[Ints, Ints]:
         starts_ps, ends_ps = self._limits_ps(self.changes.low, self.changes.high, BEFORE)
+        if self.doubtful is not None:  # What may be so in the first sample may have been so before it.
+            starts_ps = np.where(starts_ps <= self.first_ps, BEFORE, starts_ps)
         kept = np.ones(len(starts_ps) + 1, bool)
         kept[1:-1] = ends_ps[:-1] <= starts_ps[1:]
         return starts_ps[kept[:-1]], ends_ps[kept[1:]]

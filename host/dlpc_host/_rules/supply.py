@@ -9,7 +9,7 @@ from dlpc_host._inputs.units import PS_PER_MS
 from dlpc_host._rules.spans import Spans, listed, while_beyond
 from dlpc_host._trace.bounds import AFTER, BEFORE, Bounded, joined
 from dlpc_host._trace.crossings import crossings
-from dlpc_host._trace.peaks import furthest
+from dlpc_host._trace.peaks import furthest, ripple_v
 from dlpc_host._trace.signals import Analog
 
 MOST_CYCLES = 5000
@@ -19,6 +19,7 @@ BRIEF_PS = PS_PER_MS  # A shorter stay is a soft start's step, or ripple, and no
 _CORE_OFF_V = 1.0
 _REST_DRIFT_V = 0.5  # The most that a rail at rest moves outwards in that time.
 _CELLS_PER_REST = 8
+_RIPPLE_ROWS, _RIPPLE_SAMPLES = 12, 4096
 
 
 class Supply:
@@ -48,6 +49,23 @@ class Supply:
     def wavers(self) -> bool:
         """Whether it stayed too near a level to tell on which side."""
         return any(spans.doubtful is not None for spans in self._spans.values())
+
+    @cached_property
+    def ripples_out(self) -> bool:
+        """Whether it runs so near its limit that its ripple, which a slow sample rate hides, may cross it."""
+        starts_ps, ends_ps = self.on.likely
+        if not self.signal.instrument.noise_v or not len(starts_ps):
+            return False
+        longest = int((np.minimum(ends_ps, self.signal.end_ps) - starts_ps).argmax())
+        volts = self.signal.within(starts_ps.item(longest), ends_ps.item(longest)).volts
+        rows_v = self.outward * volts[: len(volts) // _RIPPLE_ROWS * _RIPPLE_ROWS].reshape(_RIPPLE_ROWS, -1)
+        rows_v = rows_v[:, :_RIPPLE_SAMPLES]
+        if not rows_v.size:
+            return False
+        spare_v = np.median(rows_v, axis=1) - abs(self.near_v)
+        peak_v = ripple_v(self.signal.instrument, rows_v)
+        peak_v += self.signal.instrument.step_v if peak_v else 0
+        return int(np.sum(abs(spare_v) < peak_v)) > 2  # The way in and the way out may each be one.
 
     @cached_property
     def outermost(self) -> Bounded:
@@ -101,7 +119,7 @@ class Supply:
         return Bounded.one(best_ps, low_ps, high_ps, best_ps)
 
     def _last_rest_ps(self, off_ps: int, passed_ps: int) -> int | None:
-        """The start of the last stretch before a rise in which it hardly moved. A slow rise needs a long one."""
+        """The start of the last stretch before a rise in which it hardly moved: longer for a slow rise."""
         further_ps = self.outside(self._off_v + 1).starts.value
         further_ps = further_ps[further_ps >= passed_ps][:1]
         rest_ps = max(BRIEF_PS, 2 * (further_ps.item() - passed_ps) if len(further_ps) else 0)

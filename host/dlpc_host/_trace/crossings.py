@@ -1,8 +1,8 @@
 """When a voltage passes a level.
 
-A sample that is clear of the level by more than its doubt proves which side the voltage was on. Samples nearer
-than that are averaged, in ever longer runs, until they prove it too. A crossing lies between the last proof of
-one side and the first proof of the other, so its time is as doubtful as its voltage divided by its slope.
+A sample that is clear of the level by more than its doubt proves which side the voltage was on. Samples
+nearer than that are averaged, in ever longer runs, until they prove it too. A crossing lies between the last
+proof of one side and the first of the other, so its time is as doubtful as its voltage divided by its slope.
 """
 
 from typing import NamedTuple
@@ -69,7 +69,8 @@ def _interpolated(times_ps: Ints, excess_v: Floats, after: Ints) -> Ints:
     before = np.maximum(after - 1, 0)
     moves_v = excess_v[before] - excess_v[after]
     shares = (excess_v[before] / np.where(moves_v, moves_v, 1)).clip(0, 1)
-    return times_ps[before] + (shares * (times_ps[after] - times_ps[before])).astype(np.int64)
+    into_ps: Ints = (shares * (times_ps[after] - times_ps[before])).astype(np.int64)
+    return times_ps[before] + into_ps
 
 
 def _proofs(excess_v: Floats, slack_v: float, instrument: Instrument) -> _Proofs:

@@ -65,8 +65,10 @@ def _allow_for_sampling(found: Bounded, gap: Analog, pair: tuple[Analog, Analog]
     luck_v, (least_v, most_v) = gap.instrument.luck_v(), gap.instrument.truth_v(0)
     if len(times_ps):
         (a_low, a_high), (b_low, b_high) = (_brackets(signal, times_ps) for signal in pair)
-        possible_v = float(max((a_high - b_low).max(), (b_high - a_low).max() if either_way else -math.inf))
-        found.high[0] = max(found.high[0], possible_v - 0.7 * luck_v + most_v)  # Less what noise added.
+        possible_v = np.maximum(a_high - b_low, b_high - a_low) if either_way else a_high - b_low
+        # Where neither moved, the brackets hold only noise.
+        possible_v = possible_v - 0.7 * luck_v * (np.maximum(a_high - a_low, b_high - b_low) < 2 * luck_v)
+        found.high[0] = max(found.high[0], float(possible_v.max()) + most_v)
         if not together:
             certain_v = max((a_low - b_high).max(), (b_low - a_high).max() if either_way else -math.inf)
             found.low[0] = min(found.low[0], certain_v + least_v)
@@ -79,7 +81,7 @@ def _allow_for_sampling(found: Bounded, gap: Analog, pair: tuple[Analog, Analog]
 
 
 def _moving(*signals: Analog) -> Ints:
-    """The samples of those blocks in which any of them does more than noise would, and the one before each."""
+    """The samples of those blocks in which any does more than noise would, and the last of every block."""
     spans_v = [(np.subtract(*s.block_bounds_v[::-1]), s.instrument.luck_v()) for s in signals]
     firsts = np.any([span_v > 2 * luck_v for span_v, luck_v in spans_v], axis=0).nonzero()[0] * BLOCK_SAMPLES
     seams = np.arange(BLOCK_SAMPLES - 1, len(signals[0].volts), BLOCK_SAMPLES)

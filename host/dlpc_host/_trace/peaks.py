@@ -78,17 +78,17 @@ def _through_noise(signal: Analog, outward: int, top: int) -> tuple[int, float, 
     crowd = math.log(np.count_nonzero(best.rivals_v >= best.mean_v - 2 * noise_v))
     hidden_v = noise_v * max(_HIDING_SIGMAS - crowd, 0)
     samples_v = signal.volts[best.first : best.first + best.width : -(-best.width // _MOST_WEIGHED_SAMPLES)]
-    high_v = max(best.mean_v + hidden_v + _ripple_v(instrument, samples_v), brief_v)
+    high_v = max(best.mean_v + hidden_v + ripple_v(instrument, samples_v[None]), brief_v)
     middle = best.first + best.width // 2
     return middle, best.mean_v - noise_v * min(crowd / 2, 2), best.proven_v, high_v
 
 
-def _ripple_v(instrument: Instrument, samples_v: Floats) -> float:
-    """The peak of a sawtooth that could lie in these samples, beyond the half step that is always allowed."""
-    if len(samples_v) < _BRIEF_SAMPLES:
+def ripple_v(instrument: Instrument, rows_v: Floats) -> float:
+    """The peak of a sawtooth that could lie in most rows, beyond the half step that is always allowed."""
+    if rows_v.shape[1] < _BRIEF_SAMPLES:
         return 0
-    spread = 1 + math.sqrt(2 * instrument.alike_samples / len(samples_v))
-    power = float(samples_v.var(dtype=float)) * spread - instrument.own_noise_v**2
+    spread = 1 + math.sqrt(2 * instrument.alike_samples / rows_v.size)
+    power = float(np.median(rows_v.var(axis=1, dtype=float, ddof=1))) * spread - instrument.own_noise_v**2
     return max(math.sqrt(3 * max(power, 0)) - instrument.step_v / 2, 0)
 
 
