@@ -7,7 +7,7 @@ STUBS := .cache/stubs/.installed
 PEERS := .venv/.peers
 SECONDS ?= 60
 
-.PHONY: demo test test-long check docs bench planted fuzz-parsers lock
+.PHONY: demo test test-long check docs bench scopes planted fuzz-parsers lock
 
 demo: $(INSTALLED)  ## Run a checked power cycle
 	$(BIN)/dlpc run DLP4710
@@ -30,6 +30,9 @@ docs: $(INSTALLED)  ## Write the generated pages and the README's plot again
 
 bench: $(PEERS)  ## Measure speed beside the peers (needs iverilog and sigrok-cli)
 	$(BIN)/python -m tools.bench
+
+scopes: $(INSTALLED)  ## Judge 5,000 random boards through random scopes, beside their exact waveforms
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.scopes
 
 planted: $(INSTALLED)  ## Plant bugs in a copy of the firmware, and time the search for each
 	$(BIN)/python -m tools.planted_bugs

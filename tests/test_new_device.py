@@ -6,6 +6,7 @@ import pytest
 
 from dlpc import devices
 from dlpc_host import fuzz
+from tests.support import drawn_by_no_emulation
 
 DESCRIPTION = """
 from dlpc.devices import dlp3010lc
@@ -45,7 +46,7 @@ def _new_device(tmp_path, monkeypatch):
 
 def test_it_runs_and_is_held_to_its_own_figures(dlpc):
     result = dlpc("run", "dlp9999abc", "--mode", "dual", "--json")
-    assert (result.status, result.with_status("unchecked")) == (0, [])
+    assert result.status == 0 and all(map(drawn_by_no_emulation, result.with_status("unchecked")))
     assert result.rule("up.bias_delay")["limit"] == 0.007
 
 

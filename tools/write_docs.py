@@ -38,7 +38,13 @@ def _output(words: list[str]) -> str:
 
 
 def _verdict() -> str:
-    return "```text\n" + "\n".join(_output(_CHECK).splitlines()[-2:]) + "\n```"
+    lines = [line for line in _output(_CHECK).splitlines() if line.startswith(("FAIL ", "DLP4710: "))]
+    return "```text\n" + "\n".join(lines) + "\n```"
+
+
+def _next_capture() -> str:
+    report = _output(_CHECK)
+    return "```text\n" + report[report.index("next capture") :].split("\n\n")[0] + "\n```"
 
 
 def _figures() -> str:
@@ -149,6 +155,7 @@ def _efficiency() -> str:
 
 _PARTS: dict[str, Callable[[], str]] = {
     "verdict": _verdict,
+    "next_capture": _next_capture,
     "devices": lambda: _table(DEVICE_HEADINGS, map(device_row, _DEVICES)),
     "figures": _figures,
     "rules": _rules,

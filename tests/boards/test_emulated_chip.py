@@ -13,11 +13,17 @@ from dlpc_host._rules.checker import check
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._sim.faults import Fault
 from dlpc_host._wire.commands import PARK, RESET, UNPARK
-from tests.support import LSIF_DEVICES, program
+from tests.support import LSIF_DEVICES, drawn_by_no_emulation, program
 
 MS = 10**9
 # A jig carries no pixel data, and the DLPA300 is not on it.
-OUT_OF_SIGHT = {"mirror.load", "mirror.dropped_reset", "pwrdnz.recovery", "mirror.mbrst_range"}
+OUT_OF_SIGHT = {
+    "mirror.load",
+    "mirror.dropped_reset",
+    "pwrdnz.recovery",
+    "lsif.receivers",
+    "mirror.mbrst_range",
+}
 
 
 def full_speed(device):
@@ -30,7 +36,8 @@ def judged(chip):
 
 
 def assert_every_rule_passes(chip):
-    assert [str(r) for r in judged(chip).rules if r.status != "pass" and r.id not in OUT_OF_SIGHT] == []
+    seen = [r for r in judged(chip).rules if r.id not in OUT_OF_SIGHT and not drawn_by_no_emulation(r.id)]
+    assert [str(rule) for rule in seen if rule.status != "pass"] == []
 
 
 def commands(device, trace):

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from dlpc_host import Bench, BenchError
-from tests.support import LSIF_DEVICES, SCP_DEVICES
+from tests.support import LSIF_DEVICES, SCP_DEVICES, drawn_by_no_emulation
 
 
 def visited(bench):
@@ -20,7 +20,11 @@ def cycle(bench):
 
 def test_a_run_exercises_and_passes_every_rule(dlpc, device):
     run = dlpc("run", device, "--json")
-    assert (run.status, run.with_status("fail"), run.with_status("unchecked")) == (0, [], [])
+    assert (run.status, run.with_status("fail")) == (0, [])
+    assert run.with_status("unchecked") == sorted(
+        filter(drawn_by_no_emulation, (r["id"] for r in run.json["rules"]))
+    )
+    assert {"power-up", "power-down", "bus"} == set(run.json["proven"])
     assert [entry["state"] for entry in run.json["timeline"]] == [
         *("off", "core_up", "release", "identify", "high_up", "configure", "train", "unpark", "display"),
         *("park", "high_down", "core_down", "off"),

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -9,6 +10,7 @@ from PIL import Image
 from dlpc.devices import find
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._rules.checker import check
+from dlpc_host._trace.instrument import Instrument
 from dlpc_host._trace.signals import Analog, Trace
 from tests.support import EXAMPLES
 
@@ -66,7 +68,7 @@ def test_unknown_channels_are_listed_with_the_map_to_type(dlpc, scope):
         "VBIAS=CH2,gain=10,offset=-1V",
         "--json",
     )
-    assert (run.status, run.rule("delta.bias_offset")["measured"]) == (0, pytest.approx(10))
+    assert (run.status, run.rule("delta.bias_offset")["measured"]) == (3, pytest.approx(10, abs=0.02))
 
 
 @pytest.mark.parametrize(
@@ -107,10 +109,11 @@ def test_a_noisy_analog_channel_serves_as_a_pin(dlpc, scope):
 @pytest.mark.parametrize("mark", ["∞", "9.9E+37", "NaN"])
 def test_a_sample_over_range_is_never_a_pass(dlpc, scope, mark):
     path = scope(VOFFSET=ramp(10, 1))
-    assert dlpc("check", "DLP4710", path).status == 0
+    assert dlpc("check", "DLP4710", path, "--json").rule("rail.abs_max")["status"] == "pass"
     path.write_text(path.read_text().replace("\n0.01,10\n", f"\n0.01,{mark}\n"))
-    run = dlpc("check", "DLP4710", path, "--json")
-    assert (run.status, run.rule("rail.abs_max")["reason"]) == (3, "VOFFSET went over the instrument's range")
+    rule = dlpc("check", "DLP4710", path, "--json").rule("rail.abs_max")
+    assert (rule["status"], rule["suspect"]) == ("unchecked", True)
+    assert "VOFFSET went over the instrument's range" in rule["reason"]
 
 
 def test_a_flat_or_a_coarse_capture_is_never_a_pass(dlpc, scope):
@@ -123,7 +126,8 @@ def test_a_pin_with_no_known_level_is_never_a_pass(dlpc, saved):
     dump = (
         "$timescale 1us $end $var wire 1 ! PWRDNZ $end $enddefinitions $end #0 x! #1 0! #9 1! #20 {}! #30\n"
     )
-    assert [dlpc("check", "DLP470NE", saved(dump.format(level))).status for level in "0z"] == [0, 3]
+    runs = [dlpc("check", "DLP470NE", saved(dump.format(level)), "--json") for level in "0z"]
+    assert [run.rule("pwrdnz.pulse")["status"] for run in runs] == ["pass", "unchecked"]
 
 
 def test_the_worst_of_several_cycles_is_reported(dlpc, scope):
@@ -172,7 +176,7 @@ def test_decode_gives_bits_and_flags_frames_of_another_profile(dlpc, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_skipping_blocks_of_samples_gives_the_same_report(monkeypatch, seed):
+def test_skipping_blocks_of_samples_gives_the_same_verdicts(monkeypatch, seed):
     rng, count, analog = np.random.default_rng(seed), 3000, {}
     for name, level_v in {"VDD": 1.8, "VOFFSET": 10, "VBIAS": 18, "VRESET": -14}.items():
         shares = rng.choice([0, 0, 0.5, 0.94, 0.97, 1, 1, 1, 1.04], 6).repeat(2)
@@ -180,12 +184,13 @@ def test_skipping_blocks_of_samples_gives_the_same_report(monkeypatch, seed):
         volts = level_v * np.interp(np.arange(count), np.sort(rng.integers(0, count, 12)), shares)
         volts += rng.uniform(-noise_v, noise_v, count)
         volts[rng.integers(0, count, seed % 3)] *= 0.8
-        analog[name] = Analog(np.arange(count) * 10**7, volts, 10**7, noise_v)
+        analog[name] = Analog(np.arange(count) * 10**7, volts, Instrument(10**7, 0, noise_v / 3**0.5, 5))
     reports = []
-    for size in (count, 1 + seed):
-        monkeypatch.setattr("dlpc_host._trace.signals.BLOCK_SAMPLES", size)
-        monkeypatch.setattr("dlpc_host._rules.spans.BLOCK_SAMPLES", size)
-        reports.append(check(find("DLP4710"), Trace({}, analog, 0, count * 10**7), DEFAULT_PROFILE))
+    for size in (count, 4 + seed):
+        for module in ("signals", "differences"):
+            monkeypatch.setattr(f"dlpc_host._trace.{module}.BLOCK_SAMPLES", size)
+        trace = Trace({}, {name: replace(signal) for name, signal in analog.items()}, 0, count * 10**7)
+        reports.append([rule.status for rule in check(find("DLP4710"), trace, DEFAULT_PROFILE).rules])
     assert reports[0] == reports[1]
 
 

@@ -15,6 +15,12 @@ def listed(folder):
     ]
 
 
+def failed(run):
+    """The corpus predates `input.abs_max`, which an input that is high without its rail breaks too."""
+    ids = run.with_status("fail")
+    return [name for name in ids if name != "input.abs_max" or "up.inputs_low" not in ids]
+
+
 def test_every_instrument_file_reads_with_its_known_values(dlpc, corpus):
     for path, facts in listed(corpus / "captures"):
         run = dlpc("info", path, "--json")
@@ -36,7 +42,8 @@ def test_wall_clock_times_keep_their_nanoseconds(dlpc, corpus):
 def test_each_known_fault_fails_its_rules_and_no_others(dlpc, corpus):
     for path, facts in listed(corpus / "conformance"):
         run = dlpc("check", facts["device"], path, "--json")
-        assert (run.with_status("fail"), run.status) == (sorted(facts["fails"]), bool(facts["fails"])), path
+        assert failed(run) == sorted(facts["fails"]), path
+        assert run.status == (1 if facts["fails"] else 0 if run.json["proven"] else 3), path
 
 
 @pytest.mark.parametrize(
@@ -59,9 +66,7 @@ def test_noise_and_shifted_times_change_no_failure(dlpc, corpus, tmp_path, sigma
                     step_v = 1.5 * max(np.ptp(column), 1) / steps if steps else 1e-6
                     column[:] = np.round((column + random.normal(0, sigma_v, len(column))) / step_v) * step_v
             np.savetxt(noisy, table, "%.12g", ",", header=headings, comments="")
-        assert dlpc("check", facts["device"], noisy, "--json").with_status("fail") == sorted(
-            facts["fails"]
-        ), path
+        assert failed(dlpc("check", facts["device"], noisy, "--json")) == sorted(facts["fails"]), path
 
 
 def test_an_export_that_lost_its_edges_never_passes(dlpc, corpus):

@@ -1,6 +1,7 @@
 """Every rule, kept by a little and broken by a little. The limits are the datasheets' own."""
 
 from contextlib import closing
+from functools import partial
 from random import Random
 
 import pytest
@@ -11,7 +12,21 @@ from dlpc_host._fuzz.probes import Probes
 from dlpc_host._fuzz.trial import Trial, try_case, try_cases
 from dlpc_host._rules.catalogue import RULES
 from dlpc_host._rules.checker import check, find_failures
-from tests.support.traces import MS, NS, US, judge, lsif, power_cycle, rail, scp, toggling
+from tests.support.traces import (
+    MS,
+    NS,
+    US,
+    judge,
+    lsif,
+    lsif_reply,
+    pixel_bus,
+    pixel_clock_legs,
+    power_cycle,
+    probed,
+    rail,
+    scp,
+    toggling,
+)
 
 DLP4710, DLP3010, DLP390, DLP470, DLP781 = "DLP4710", "DLP3010LC", "DLP390TP", "DLP470NE", "DLP781NE"
 WAVEFORM = 2800 * NS
@@ -76,6 +91,38 @@ def oez_high_again(at_ms):
     return pg_falls(US) | {"RESET_OEZ": toggling(MS, 30 * MS, at_ms * MS)}
 
 
+def as_volts(wires, *names, **shape):
+    return wires | {name: probed(wires[name], **shape) for name in names}
+
+
+def reset_pin(name="DMD_DEN_ARSTZ", **shape):
+    return {name: probed(toggling(5 * MS, 70 * MS), **shape)}
+
+
+def ringing(volts):
+    wire = reset_pin()
+    wire["DMD_DEN_ARSTZ"][3:3] = [(6 * MS, 1.8), (7 * MS, volts), (8 * MS, 1.8)]
+    return wire
+
+
+def narrow_window(window_ns, slew_v_per_ns=1.5):
+    """One bit, whose setup and hold add up to the window."""
+    bit = toggling(50 * MS - window_ns / 2 * NS, 50 * MS + window_ns / 2 * NS)
+    return as_volts(lsif() | {"LS_WDATA": bit}, "LS_CLK", "LS_WDATA", edge=1.8 / slew_v_per_ns * NS)
+
+
+def answered(period=8.8 * NS, **reply):
+    return lsif(period=period) | {"LS_RDATA": lsif_reply(period=period, **reply)}
+
+
+def receivers_on_for(wait):
+    return lsif([(50 * MS, "receivers")]) | load_at(50 * MS + wait) | {"DMD_DEN_ARSTZ": toggling(5 * MS)}
+
+
+def slewing(draw):
+    return lambda v_per_ns: draw(edge=1.8 / v_per_ns * NS)
+
+
 # fmt: off
 CASES = [
     ("rail.abs_max", DLP4710, level("VBIAS"), 18.99, 19.01),
@@ -132,6 +179,44 @@ CASES = [
     ("lsif.setup", DLP4710, lambda setup: lsif(setup=setup * NS), 1.51, 1.49),
     ("lsif.hold", DLP3010, lambda hold: lsif(setup=(8.8 - hold) * NS), 1.51, 1.49),
     ("lsif.clock_running", DLP4710, lambda run_on: lsif(run_on=run_on), 2820 * NS, 2780 * NS),
+    ("down.reset", DLP781, lambda at: {"PWRDNZ": toggling(2 * MS, at * MS)}, 89.99, 90.01),
+    ("down.reset", DLP390, lambda at: {"DMD_DEN_ARSTZ": toggling(2 * MS, at * MS)}, 89.99, 90.01),
+    ("up.inputs_low", DLP470, lambda at: {"RESET_OEZ": toggling(at * MS, 95 * MS)}, 1.01, 0.99),
+    ("input.abs_max", DLP4710, lambda volts: reset_pin(high=volts), 2.29, 2.31),
+    ("input.abs_max", DLP781, lambda volts: reset_pin("PWRDNZ", high=volts), 2.09, 2.11),
+    ("input.abs_max", DLP470, lambda volts: reset_pin("PWRDNZ", low=volts), -0.49, -0.51),
+    ("input.levels", DLP4710, lambda volts: reset_pin(high=volts), 2.09, 2.11),
+    ("input.levels", DLP4710, lambda volts: reset_pin(high=volts), 1.45, 1.43),
+    ("input.levels", DLP470, lambda volts: reset_pin("PWRDNZ", low=volts), 0.35, 0.37),
+    ("input.levels", DLP3010, ringing, 1.27, 1.25),
+    ("output.levels", DLP470, lambda volts: as_volts(scp(), "SCPDO", high=volts), 1.45, 1.43),
+    ("output.levels", DLP3010, lambda volts: as_volts(answered(), "LS_RDATA", low=volts), 0.35, 0.37),
+    ("arstz.slew", DLP4710, slewing(reset_pin), 0.251, 0.249),
+    ("scp.edges", DLP470, lambda ns: as_volts(scp(), "SCPCLK", edge=ns / 0.6 * NS), 29.9, 30.1),
+    ("scp.edges", DLP781, lambda ns: as_volts(scp(), "SCPDI", edge=ns / 0.6 * NS), 199, 201),
+    ("lsif.slew", DLP4710, slewing(partial(as_volts, lsif(), "LS_CLK")), 1.01, 0.99),
+    ("lsif.slew", DLP3010, slewing(partial(as_volts, lsif(), "LS_WDATA")), 2.98, 3.02),
+    ("lsif.window", DLP4710, narrow_window, 3.01, 2.99),
+    ("lsif.window", DLP3010, partial(narrow_window, slew_v_per_ns=0.75), 3.36, 3.34),
+    ("lsif.read_delay", DLP3010, lambda ns: answered(20 * NS, delay=ns * NS), 14.9, 15.1),
+    ("lsif.read_duty", DLP3010, lambda share: answered(stretch=(share - 0.5) * 17.6 * NS), 0.595, 0.605),
+    ("lsif.read_slew", DLP3010, slewing(partial(as_volts, answered(), "LS_RDATA")), 0.51, 0.49),
+    ("lsif.receivers", DLP4710, receivers_on_for, 2010 * NS, 1990 * NS),
+    ("lsif.receivers", DLP390, receivers_on_for, 210 * NS, 190 * NS),
+    ("data.clock", DLP4710, lambda hz: pixel_bus(period=1e12 / hz), 539e6, 541e6),
+    ("data.clock", DLP470, lambda hz: pixel_bus(period=1e12 / hz), 399e6, 401e6),
+    ("data.duty", DLP781, lambda share: pixel_bus(duty=share), 0.555, 0.565),
+    ("data.pulse", DLP470, lambda high_ps: pixel_bus(duty=high_ps / 2500), 1195, 1185),
+    ("data.swing", DLP4710, lambda volts: pixel_bus(swing=volts), 0.151, 0.149),
+    ("data.swing", DLP781, lambda volts: pixel_bus(swing=volts), 0.439, 0.441),
+    ("data.common_mode", DLP4710, pixel_clock_legs, 1.09, 1.11),
+    ("data.common_mode", DLP470, pixel_clock_legs, 1.11, 1.09),
+    ("data.pin_voltage", DLP390, pixel_clock_legs, 1.14, 1.16),
+    ("data.edges", DLP4710, lambda v_per_ns: pixel_bus(edge=500 / v_per_ns), 0.71, 0.69),
+    ("data.edges", DLP781, lambda time_ps: pixel_bus(edge=time_ps / 0.6), 495, 505),
+    ("data.setup", DLP470, lambda setup_ps: pixel_bus(setup=setup_ps), 278, 272),
+    ("data.hold", DLP781, lambda hold_ps: pixel_bus(setup=1250 - hold_ps), 153, 147),
+    ("data.window", DLP4710, lambda eye_ps: pixel_bus(jitter=1250 - eye_ps, edge=100), 305, 295),
     ("mirror.switching", DLP4710, lambda gap: lsif([(MS, "reset"), (MS + gap * US, "reset")]), 10.1, 9.9),
     ("mirror.switching", DLP390, lambda gap: lsif([(MS, "reset"), (MS + gap, "park")]), 6.1 * US, 5.9 * US),
     ("mirror.load", DLP4710, lambda wait: lsif() | load_at(50 * MS + WAVEFORM + wait), 6.1 * US, 5.9 * US),

@@ -100,3 +100,41 @@ def test_each_limit_can_be_broken(thermal, words, rule):
 
 def test_no_derating_curve_is_invented(thermal):
     assert thermal("DLP4710 --ceramic 55 --lumens 1500").rule("thermal.derating")["status"] == "unchecked"
+
+
+@pytest.mark.parametrize(
+    ("words", "rule", "kept", "broken"),
+    [
+        ("DLP4710 --ceramic 65 --lumens 0 --window {}", "thermal.window", 90, 90.1),
+        ("DLP470NE --ceramic 60 --lumens 0 --window {}", "thermal.window", 85, 85.1),
+        ("DLP3010LC --ceramic 40 --lumens 0 --window {}", "thermal.window_delta", 70, 70.1),
+        ("DLP470NE --ceramic 40 --lumens 0 --window {}", "thermal.window_delta", 26, 25.9),
+        ("DLP4710 --ceramic 40 --lumens 0 --dew-point {}", "thermal.dew_point", 24, 24.1),
+        ("DLP781NE --ceramic 40 --incident 0 --dew-point {}", "thermal.dew_point", 28, 28.1),
+        ("DLP3010LC --ceramic 40 --lumens 0 --ray-angle {}", "light.ray_angle", 55, 55.1),
+        # The arrays are 0.6047 and 0.2687 cm2.
+        ("DLP4710 --ceramic 40 --lumens 0 --overfill 0 --uv 0.001 --incident {}", "light.uv", 0.411, 0.412),
+        ("DLP470NE --ceramic 40 --lumens 0 --overfill 0 --uv 0.001 --incident {}", "light.uv", 1.209, 1.21),
+        ("DLP3010LC --ceramic 40 --lumens 0 --overfill 0 --ir 0.001 --incident {}", "light.ir", 2.68, 2.69),
+    ],
+)
+def test_the_environment_turns_at_the_datasheets_limit(thermal, words, rule, kept, broken):
+    assert [thermal(words.format(value)).rule(rule)["status"] for value in (kept, broken)] == ["pass", "fail"]
+
+
+def test_what_is_not_given_is_unchecked_and_names_its_flag(thermal):
+    assert thermal("DLP470NE --ceramic 30 --lumens 0").rule("thermal.window")["reason"] == "give --window"
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("DLP781NE --ceramic 30 --incident 1 --window 40", "no limit for --window"),
+        ("DLP4710 --ceramic 30 --lumens 1 --incident 1 --blue 1%", "no limit for --blue"),
+        ("DLP4710 --ceramic 30 --lumens 1 --uv 1%", "give --incident"),
+        ("DLP4710 --ceramic 30", "give --lumens"),
+    ],
+)
+def test_a_value_that_cannot_be_judged_is_refused(thermal, words, complaint):
+    run = thermal(words)
+    assert (run.status, complaint in run.err) == (2, True)

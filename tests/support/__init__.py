@@ -32,3 +32,8 @@ def serving(*words):
             yield server.stdout.readline().split()[-1]
         finally:
             server.kill()
+
+
+def drawn_by_no_emulation(rule_id):
+    """Its pins have levels and no volts, and its pixel data has no edges."""
+    return rule_id.startswith(("input.", "output.", "data.")) or rule_id.endswith(("slew", "edges", "window"))

@@ -1,13 +1,18 @@
 """Traces drawn by hand, so that the rules are tested on signals that the emulator had no part in."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import crcmod
 import numpy as np
 
 from dlpc.wire import DEFAULT_PROFILE
+from dlpc_host._captures.assembly import Setup, assemble
+from dlpc_host._captures.channels import Capture, Channel
 from dlpc_host._inputs.devices import find_device
 from dlpc_host._rules.checker import check
 from dlpc_host._trace.names import analog_signals
-from dlpc_host._trace.signals import Analog, Logic, Trace
+from dlpc_host._trace.signals import Logic, Trace
 
 NS, US, MS = 1e3, 1e6, 1e9  # In picoseconds.
 END = 200 * MS
@@ -19,15 +24,50 @@ crc8 = crcmod.mkCrcFun(0x12F, 0, False, 0xFF)
 
 def judge(name, signals):
     """Check signals that are given as lists of a time and a value."""
-    device, logic, analog = find_device(name), {}, {}
+    device, logic, channels = find_device(name), {}, []
     for signal, points in signals.items():
         times, values = zip(*points, strict=True)
         times_ps = np.array([round(time) for time in (*times, END)])
-        if signal in analog_signals(device):
-            analog[signal] = Analog(times_ps, np.array([*values, values[-1]], float))
+        if signal in analog_signals(device) or isinstance(points, Probed):
+            channels.append(Channel(signal, "V", times_ps, np.array([*values, values[-1]], float), 0))
         else:
             logic[signal] = Logic.from_samples(times_ps[:-1], values, int(END))
-    return check(device, Trace(logic, analog, 0, int(END)), DEFAULT_PROFILE)
+    trace = Trace({}, {}, 0, int(END))
+    if channels:
+        trace = assemble(device, [Capture(Path("drawn"), "table", channels, 0, int(END))], Setup()).trace
+    return check(device, replace(trace, logic=trace.logic | logic), DEFAULT_PROFILE)
+
+
+class Probed(list):
+    """The corners of a pin's voltage."""
+
+
+def probed(wire, low=0.0, high=1.8, edge=1 * NS):
+    """A wire's levels as volts, with straight edges that are centred on its own."""
+    volts = Probed([(0, high if wire[0][1] else low)])
+    for time, level in wire[1:]:
+        if volts[-1][1] != (level_v := high if level else low):
+            volts += [(time - edge / 2, volts[-1][1]), (time + edge / 2, level_v)]
+    return volts
+
+
+def pixel_bus(period=2500.0, duty=0.5, swing=0.25, edge=200.0, setup=600.0, jitter=0.0):
+    """A clock and a lane whose bit changes `setup` before each edge. Times are in picoseconds."""
+    rises = 50 * MS + period * np.arange(12)
+    edges = np.sort([*rises, *(rises + duty * period)])
+    changes = edges - setup + jitter * np.resize([-0.5, -0.25, 0, 0.25, 0.5], len(edges))
+    return {
+        name: probed(toggling(*times), -swing, swing, edge)
+        for name, times in (("DCLK", edges), ("DLANE", changes))
+    }
+
+
+def pixel_clock_legs(common=0.9, swing=0.25):
+    difference = pixel_bus(swing=swing)["DCLK"]
+    return {
+        "DCLK" + leg: [(time, common + sign * volts / 2) for time, volts in difference]
+        for leg, sign in (("_P", 1), ("_N", -1))
+    }
 
 
 def rail(volts, on, off, ramp=1 * US):
@@ -66,9 +106,20 @@ def scp(period=2500 * NS, duty=0.5, launch=0.0, lead=2 * US, lag=2 * US, gap=5 *
 
 
 def lsif_frame(command):
-    """A global command, laid out as docs/wire-formats.md says."""
-    body = bytes([0xA0 | {"reset": 3, "park": 4, "unpark": 5}[command], 12, 0, 1])
+    """Laid out as docs/wire-formats.md says. Mirror commands are global."""
+    fields = {"reset": (3, 12), "park": (4, 12), "unpark": (5, 12), "receivers": (1, 1), "reply": (14, 0)}
+    body = bytes([0xA0 | fields[command][0], fields[command][1], 0, 1])
     return body + bytes([crc8(body)])
+
+
+def lsif_reply(delay=4 * NS, stretch=0.0, period=8.8 * NS):
+    """What follows the frame of `lsif()`. `stretch` is added to each high phase."""
+    rises = 50 * MS + period * np.arange(8, 49)
+    bits = [*np.unpackbits(np.frombuffer(lsif_frame("reply"), np.uint8)), 0]
+    return [
+        (0, 0),
+        *((rise + delay + stretch * (not bit), bit) for rise, bit in zip(rises, bits, strict=True)),
+    ]
 
 
 def lsif(commands=((50 * MS, "reset"),), period=8.8 * NS, duty=0.5, setup=4.4 * NS, run_on=3 * US):

@@ -14,7 +14,9 @@ from dlpc import devices
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host import Bench
 from dlpc_host._rules.evidence import Evidence
-from dlpc_host._rules.levels import bias_offset_delta
+from dlpc_host._rules.findings import Finding
+from dlpc_host._rules.levels import apart
+from dlpc_host._trace.instrument import EXACT
 from dlpc_host._trace.signals import Analog, Floats, Trace
 from tools.bench.measure import DLPC, Row, best_process, best_s
 
@@ -42,11 +44,13 @@ def delta(folder: Path) -> Iterator[Row]:
 
     count = 1_000_000
     columns, times_ps = _rails(count), np.arange(count) * 100_000
-    analog = {rail: Analog(times_ps, columns[rail], 100_000, 0.01) for rail in ("VBIAS", "VOFFSET")}
+    analog = {rail: Analog(times_ps, columns[rail], EXACT) for rail in ("VBIAS", "VOFFSET")}
     trace, margins_v = Trace({}, analog, 0, int(times_ps[-1])), []
 
     def ours() -> None:
-        (finding,) = bias_offset_delta(Evidence(devices.find("DLP4710"), trace, DEFAULT_PROFILE))
+        evidence = Evidence(devices.find("DLP4710"), trace, DEFAULT_PROFILE)
+        (finding,) = apart("bias_offset_delta_mv", evidence, "VBIAS", "VOFFSET")
+        assert isinstance(finding, Finding)
         margins_v.append(finding.margin)
 
     spec = rtamt.StlDiscreteTimeSpecification()
@@ -107,15 +111,16 @@ def _write_table(path: Path, rows: int) -> None:
 def table(folder: Path) -> Iterator[Row]:
     path = folder / "scope.csv"
     _write_table(path, 1_000_000)
-    small = best_process(DLPC, "check", "DLP4710", path)
+    check = (DLPC, "check", "DLP4710", path, "--tie", "VDDI=VDD", "--require", "power-up,power-down")
+    small = best_process(*check)
     _write_table(path, 10_000_000)
-    load = f"import pandas, time; t = time.time(); pandas.read_csv({str(path)!r}); print(time.time() - t)"
+    load = f"import polars; polars.read_csv({str(path)!r})"
     ours, peer_times_s = [], []
     for _ in range(_TURNS):  # In turn, so that a drift in the machine's speed reaches both.
-        ours.append(best_process(DLPC, "check", "DLP4710", path, repeats=1))
-        peer_times_s.append(float(best_process(sys.executable, "-c", load, repeats=1).output))
+        ours.append(best_process(*check, repeats=1))
+        peer_times_s.append(best_process(sys.executable, "-c", load, repeats=1).seconds)
     large, peer_s = min(ours), min(peer_times_s)
-    beside = f"`pandas.read_csv` {peer_s:.2f} s"
+    beside = f"`polars.read_csv` {peer_s:.2f} s"
     yield Row(
         "Checking a CSV of 10 million rows",
         f"{large.seconds:.2f} s",

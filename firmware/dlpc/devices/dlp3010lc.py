@@ -75,6 +75,7 @@ _FIGURES = {
     "window_c": datasheet(90, "6.4"),
     "window_delta_c": datasheet(30, "6.4"),
     "dew_point_c": datasheet(24, "6.4"),
+    "array_area_cm2": derived(0.2687, "6.912 mm by 3.888 mm, in section 6.10"),
     "uv_w_per_cm2": datasheet(0.00068, "6.4"),
     "ir_w_per_cm2": datasheet(0.01, "6.4"),
     "ray_angle_deg": datasheet(55, "6.4"),

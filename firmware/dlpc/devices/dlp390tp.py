@@ -40,14 +40,18 @@ _FIGURES = {
     "input_absolute_mv": datasheet((-500, 500), "5.1"),
     "input_beyond_mv": derived((-300, 300), "section 5.4, with the upper limit of its siblings"),
     "input_dc_percent": datasheet((30, 70), "5.4"),
-    "input_ac_percent": derived((30, 80), "section 5.4", "No upper limit is printed for an AC low; the DC one is used"),
+    "input_ac_percent": derived(
+        (30, 80), "section 5.4", "No upper limit is printed for an AC low; the DC one is used"
+    ),
     "output_percent": datasheet((20, 80), "5.6"),
     "ls_slew_v_per_ns": assumed(
         (1, 3),
         "section 5.8, with the pins as on its siblings",
         "The footnotes give LS_CLK and DMD_DEN_ARSTZ each other's limits; they are taken as swapped",
     ),
-    "arstz_slew_v_per_ns": assumed(0.25, "section 5.8, with the pins as on its siblings", "See `ls_slew_v_per_ns`"),
+    "arstz_slew_v_per_ns": assumed(
+        0.25, "section 5.8, with the pins as on its siblings", "See `ls_slew_v_per_ns`"
+    ),
     "ls_read_delay_ps": datasheet(15_000, "5.7"),
     "ls_read_slew_v_per_ns": datasheet(0.3, "5.7"),
     "ls_read_duty_percent": datasheet((40, 60), "5.7"),

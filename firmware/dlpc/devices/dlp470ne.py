@@ -42,7 +42,9 @@ _FIGURES = {
     "scp_gap_ns": datasheet(2000, "6.4"),
     "scp_clock_to_output_ns": datasheet(900, "6.4"),
     "scp_edge_ns": datasheet(30, "6.8"),
-    "reset_at_power_down": datasheet("low", "9.2, note H", "Printed for a normal power-down; asked of every one"),
+    "reset_at_power_down": datasheet(
+        "low", "9.2, note H", "Printed for a normal power-down; asked of every one"
+    ),
     "inputs_before_core": datasheet("low, or following the core rail down", "9.2"),
     "input_absolute_mv": datasheet((-500, 500), "6.1"),
     "input_beyond_mv": datasheet((-300, 300), "6.4"),
@@ -75,6 +77,7 @@ _FIGURES = {
     "window_c": datasheet(85, "6.4"),
     "window_delta_c": datasheet(14, "6.4"),
     "dew_point_c": datasheet(28, "6.4"),
+    "array_area_cm2": derived(0.6047, "10.368 mm by 5.832 mm, in section 6.10"),
     "uv_w_per_cm2": datasheet(0.002, "6.4"),
     "ir_w_per_cm2": datasheet(0.01, "6.4"),
     "ray_angle_deg": datasheet(55, "6.4"),

@@ -67,6 +67,7 @@ _FIGURES = {
     "window_c": datasheet(90, "6.4"),
     "window_delta_c": datasheet(30, "6.4"),
     "dew_point_c": datasheet(24, "6.4"),
+    "array_area_cm2": derived(0.6047, "10.368 mm by 5.832 mm, in section 6.10"),
     "uv_w_per_cm2": datasheet(0.00068, "6.4"),
     "ir_w_per_cm2": datasheet(0.01, "6.4"),
     "thermal_resistance_c_per_w": datasheet(1.1, "6.5"),

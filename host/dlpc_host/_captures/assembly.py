@@ -19,9 +19,10 @@ from dlpc_host._captures.sampling import gaps_ps
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_NS
 from dlpc_host._reports.progress import Progress
+from dlpc_host._trace.bounds import Bounded
 from dlpc_host._trace.crossings import crossings
 from dlpc_host._trace.differences import difference
-from dlpc_host._trace.instrument import Instrument
+from dlpc_host._trace.instrument import EXACT, Instrument
 from dlpc_host._trace.names import LOAD_GROUPS, analog_signals, data_pairs, legs
 from dlpc_host._trace.signals import UNKNOWN, Analog, Ints, Logic, Trace
 
@@ -164,6 +165,8 @@ def _thresholded(voltage: Analog, threshold_v: float, hysteresis_v: float) -> Lo
         instrument = replace(instrument, noise_v=quarter_v / instrument.sure_sigmas)
     found = crossings(replace(voltage, instrument=instrument), threshold_v, 1, min(hysteresis_v, quarter_v))
     edges = found.times[~found.doubtful]
+    if instrument == EXACT:  # The hysteresis only keeps ringing from being edges.
+        edges = Bounded.exact(edges.value, edges.value)
     times_ps = np.append(voltage.start_ps, edges.value)
     values = (np.arange(len(times_ps)) + found.starts_beyond) & 1
     lost = capped and _lost_a_pulse(voltage, times_ps, values, threshold_v, quarter_v * 0.6)

@@ -9,6 +9,12 @@ from dlpc_host._reports.terminal import print_json
 from dlpc_host._reports.verdicts import EXIT_STATUS, print_report, report_json
 from dlpc_host._rules.report import Report
 
+_FIGURES = {
+    **{name: name + "_w_per_cm2" for name in (*thermal.BANDS, "aperture")},
+    "window": "window_c",
+    "ray_angle": "ray_angle_deg",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_device(parser)
@@ -20,13 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="C",
         help="the temperature at test point TP1",
     )
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "--lumens", type=options.quantity("lm", 0, 1e6), metavar="LM", help="light on the screen"
-    )
-    source.add_argument(
-        "--incident", type=options.quantity("W", 0, 1e4), metavar="W", help="light on the DMD"
-    )
+    for flag, unit, least, most, purpose in (
+        ("--lumens", "lm", 0, 1e6, "light on the screen"),
+        ("--incident", "W", 0, 1e4, "light on the DMD"),
+        ("--window", "C", -273, 1000, "the temperature at the hottest point of the window's edge"),
+        ("--dew-point", "C", -273, 100, "its average over the DMD's life"),
+        ("--ray-angle", "deg", 0, 90, "of the illumination's marginal ray, from the array's normal"),
+    ):
+        parser.add_argument(
+            flag, type=options.quantity(unit, least, most), metavar=unit.upper(), help=purpose
+        )
     light = parser.add_argument_group("shares of the incident light, as 0.163 or 16.3%")
     light.add_argument(
         "--overfill",
@@ -72,8 +81,11 @@ def _intensities(typed: str) -> list[float]:
 def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
     bands = options.given(arguments, thermal.BANDS)
-    if (bands or arguments.aperture is not None) and not device.has("array_area_cm2"):
-        raise InputError(f"the {device.name}'s datasheet has no method for power density")
+    for name, figure in _FIGURES.items():
+        if getattr(arguments, name) is not None and not device.has(figure):
+            raise InputError(f"the {device.name}'s datasheet has no limit for --{name.replace('_', '-')}")
+    if bands and arguments.incident is None:
+        raise InputError("a band's power density is worked out from the light on the DMD: give --incident")
     if (arguments.aperture is None) != (arguments.aperture_lit is None):
         raise InputError("--aperture and --aperture-lit go together")
     light = thermal.Light(
@@ -83,12 +95,15 @@ def run(arguments: argparse.Namespace) -> int:
         bands,
         arguments.aperture,
         arguments.aperture_lit or 1,
+        arguments.ray_angle,
     )
     array_c = thermal.array_temperature_c(device, arguments.ceramic, light)
     duty = (
         thermal.landed_duty(arguments.shares, arguments.colour, arguments.gamma) if arguments.colour else None
     )
-    report = Report(device.name, tuple(thermal.limits(device, array_c, light, duty)))
+    around = thermal.Surroundings(arguments.ceramic, arguments.window, arguments.dew_point)
+    rules = (*thermal.limits(device, array_c, light, duty), *thermal.environment(device, around, light))
+    report = Report(device.name, rules)
     if arguments.json:
         print_json(report_json(report) | {"array_c": array_c, "landed_duty_cycle": duty})
     else:

@@ -35,7 +35,7 @@ def deliver(
     extra: dict[str, object],
 ) -> int:
     if arguments.junit:
-        write_junit(arguments.junit, report.device, report_cases(report))
+        write_junit(arguments.junit, report.device, report_cases(report), report)
     if arguments.plot:
         from dlpc_host._reports.plots import rails_figure, save_figure
 

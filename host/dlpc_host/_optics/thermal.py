@@ -15,7 +15,7 @@ USUAL_OVERFILL = 0.163  # The share of light outside the array in every datashee
 
 @dataclass(frozen=True)
 class Light:
-    """Give lumens on the screen or watts on the DMD, whichever the device's datasheet works from."""
+    """A datasheet works out heat from lumens on the screen or from watts on the DMD. Densities need watts."""
 
     screen_lm: float | None = None
     incident_w: float | None = None
@@ -23,6 +23,14 @@ class Light:
     band_shares: dict[str, float] = field(default_factory=dict)
     aperture_share: float | None = None  # Of the light, on the aperture's critical area.
     aperture_lit: float = 1  # Of that area.
+    ray_angle_deg: float | None = None
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    ceramic_c: float
+    window_c: float | None = None
+    dew_point_c: float | None = None
 
 
 def array_temperature_c(device: Device, ceramic_c: float, light: Light) -> float:
@@ -56,32 +64,60 @@ def limits(device: Device, array_c: float, light: Light, duty: float | None) -> 
         reason = (
             f"above {any_duty_c} C the limit depends on the duty cycle: read the datasheet's derating curve"
         )
-        yield RuleResult("thermal.derating", UNCHECKED, reason, device.source(figure))
+        yield RuleResult("thermal.derating", UNCHECKED, reason, device.source(figure), cause="datasheet")
     else:
         limit_c = any_duty_c if array_c <= any_duty_c else most_c
         yield _against(device, "thermal.derating", "the array", array_c, limit_c, "C", figure)
     if device.has("luminance_lm") and light.screen_lm is not None:
         most_lm = device.figures["luminance_lm"].value
         yield _against(device, "light.luminance", "the light", light.screen_lm, most_lm, "lm", "luminance_lm")
-    if device.has("array_area_cm2") and light.incident_w is not None:
+    if light.incident_w is not None:
         yield from _densities(device, light, light.incident_w)
+    else:
+        yield from (
+            _not_given(device, "light." + band, band + "_w_per_cm2", "--incident") for band in ("uv", "ir")
+        )
+
+
+def environment(device: Device, around: Surroundings, light: Light) -> Iterator[RuleResult]:
+    apart_c = None if around.window_c is None else abs(around.window_c - around.ceramic_c)
+    for rule_id, figure, what, value, unit, flag in (
+        ("thermal.window", "window_c", "the window", around.window_c, "C", "--window"),
+        (
+            "thermal.window_delta",
+            "window_delta_c",
+            "the window's distance from TP1",
+            apart_c,
+            "C",
+            "--window",
+        ),
+        ("thermal.dew_point", "dew_point_c", "the dew point", around.dew_point_c, "C", "--dew-point"),
+        ("light.ray_angle", "ray_angle_deg", "the marginal ray", light.ray_angle_deg, "deg", "--ray-angle"),
+    ):
+        if device.has(figure) and value is None:
+            yield _not_given(device, rule_id, figure, flag)
+        elif device.has(figure) and value is not None:
+            yield _against(device, rule_id, what, value, device.figures[figure].value, unit, figure)
 
 
 def _densities(device: Device, light: Light, incident_w: float) -> Iterator[RuleResult]:
-    lit_cm2 = device.figures["array_area_cm2"].value / (1 - light.overfill)
-    aperture_cm2 = device.figures["aperture_area_cm2"].value * light.aperture_lit
     shares = {"visible": 1.0, **light.band_shares, "aperture": light.aperture_share}
     for name in (*BANDS, "aperture"):
-        figure, share, flag = name + "_w_per_cm2", shares.get(name), "--" + name.replace("_", "-")
+        rule_id, figure, share = "light." + name, name + "_w_per_cm2", shares.get(name)
+        if not device.has(figure):
+            continue
         if share is None:
-            yield RuleResult(
-                "light." + name, UNCHECKED, f"give its share of the light with {flag}", device.source(figure)
-            )
-        else:
-            density = share * incident_w / (aperture_cm2 if name == "aperture" else lit_cm2)
-            yield _against(
-                device, "light." + name, "the density", density, device.figures[figure].value, "W/cm2", figure
-            )
+            yield _not_given(device, rule_id, figure, "--" + name.replace("_", "-"))
+            continue
+        lit_cm2 = device.figures["array_area_cm2"].value / (1 - light.overfill)
+        if name == "aperture":
+            lit_cm2 = device.figures["aperture_area_cm2"].value * light.aperture_lit
+        limit = device.figures[figure].value
+        yield _against(device, rule_id, "the density", share * incident_w / lit_cm2, limit, "W/cm2", figure)
+
+
+def _not_given(device: Device, rule_id: str, figure: str, flag: str) -> RuleResult:
+    return RuleResult(rule_id, UNCHECKED, f"give {flag}", device.source(figure), cause="not_given")
 
 
 def _against(

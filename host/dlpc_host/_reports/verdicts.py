@@ -156,28 +156,33 @@ class JunitCase(NamedTuple):
 
 
 def report_cases(report: Report) -> list[JunitCase]:
-    cases = [
-        JunitCase(
-            rule.id,
-            rule.status,
-            "SUSPECT " * rule.suspect + str(rule) + f": {rule.advice}" * bool(rule.advice),
-        )
-        for rule in report.rules
-    ]
+    cases = [JunitCase(rule.id, rule.status, _with_advice(rule)) for rule in report.rules]
     cases += [
         JunitCase(item.description, PASS if item.met else FAIL, f"found: {item.found}")
         for item in report.expectations
     ]
-    cases += [
-        JunitCase(f"{name} is proven", PASS if proven else UNCHECKED, reason)
-        for name, proven, reason in report.subjects
-    ]
+    if report.needs_proof:
+        cases += [
+            JunitCase(f"{name} is proven", PASS if proven else UNCHECKED, reason)
+            for name, proven, reason in report.subjects
+        ]
     return cases
 
 
-def write_junit(path: Path, suite_name: str, cases: Iterable[JunitCase]) -> None:
+def _with_advice(rule: RuleResult) -> str:
+    text = f"{rule}: {rule.advice}" if rule.advice else str(rule)
+    return "SUSPECT " + text if rule.suspect else text
+
+
+def write_junit(
+    path: Path, suite_name: str, cases: Iterable[JunitCase], report: Report | None = None
+) -> None:
     root = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(root, "testsuite", name=suite_name, errors="0")
+    if report:
+        properties = ElementTree.SubElement(suite, "properties")
+        for key, value in (("verdict", report.verdict), ("proof", proof_summary(report))):
+            ElementTree.SubElement(properties, "property", name=key, value=printable(value))
     for name, status, message in cases:
         case = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=printable(name))
         if status != PASS:

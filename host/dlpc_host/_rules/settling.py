@@ -28,6 +28,11 @@ class _Stay(NamedTuple):
     until_ps: int
     stands_out: bool
 
+    def level(self, supply: Supply) -> Bounded:
+        """Dated in its middle, since the band's first visit may have been in passing."""
+        middle_ps = np.array([(self.from_ps + self.until_ps) // 2])
+        return supply.level(self.from_ps, self.until_ps).seen_at(middle_ps)
+
 
 def recommended_range(evidence: Evidence, rail: str) -> Findings:
     supply = evidence.supplies[rail]
@@ -137,7 +142,7 @@ def _fell_short(evidence: Evidence, supply: Supply, on_ps: int, until_ps: int) -
         under_way = on_ps == supply.signal.start_ps
         long = lasted_ps >= max(2 * (stay.from_ps - on_ps), _LATE_PS if cut_off or under_way else 0)
         if long and not (under_way and _may_be_off(evidence, supply, stay)):
-            yield from _reaches(evidence, supply, supply.level(stay.from_ps, stay.until_ps))
+            yield from _reaches(evidence, supply, stay.level(supply))
             return
     if stay and not evidence.enable(supply.name) and until_ps == supply.signal.end_ps:
         yield Obstacle(WINDOW, f"{supply.name} was outside its range when the capture ended")
@@ -169,7 +174,7 @@ def _left(evidence: Evidence, supply: Supply, departs_ps: int, left_ps: int) -> 
         return
     stay, cut_off = _longest_stay(supply, departs_ps, int(until_ps)), until_ps == signal.end_ps
     if stay and stay.stands_out and (not cut_off or _dropped_to(supply, departs_ps, stay)):
-        yield from _reaches(evidence, supply, supply.level(stay.from_ps, stay.until_ps))
+        yield from _reaches(evidence, supply, stay.level(supply))
     elif cut_off:
         yield Obstacle(WINDOW, f"the capture ends too soon to tell if {supply.name} sagged or was turned off")
 

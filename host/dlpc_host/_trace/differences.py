@@ -72,6 +72,8 @@ def _allow_for_sampling(found: Bounded, gap: Analog, pair: tuple[Analog, Analog]
         if not together:
             certain_v = max((a_low - b_high).max(), (b_low - a_high).max() if either_way else -math.inf)
             found.low[0] = min(found.low[0], certain_v + least_v)
+            # A gap that only the lines between samples show is no reading.
+            found.value[0] = min(found.value[0], max(certain_v, 0) if either_way else certain_v)
     for signal in pair:
         if signal.instrument.clipped:
             found.high[0] = math.inf
