@@ -63,7 +63,7 @@ class Rail:
         return fallen
 
     def ripple_peak_v(self, times_s: Floats) -> Floats:
-        return self.ripple_v * ((times_s > self.risen_s) & (times_s < self.off_s)).astype(float)
+        return np.where((times_s > self.risen_s) & (times_s < self.off_s), self.ripple_v, 0.0)
 
     def volts(self, times_s: Floats) -> Floats:
         sawtooth: Floats = 2 * (times_s * self.ripple_hz % 1) - 1

@@ -17,8 +17,9 @@ def figures_for(bus: str, own: dict[str, Figure]) -> dict[str, Figure]:
         figures["bus_clock_hz"] = derived(114_000_000, "within the limits of all three LSIF parts")
     else:
         figures["bus_clock_hz"] = derived(400_000, "meets setup and hold with room to spare")
-    figures.update(own)
-    return figures
+    for name, figure in figures.items():  # In place: a second table would cost a board 2 KB.
+        own.setdefault(name, figure)
+    return own
 
 
 def with_dlpc34xx(own: dict[str, Figure]) -> dict[str, Figure]:

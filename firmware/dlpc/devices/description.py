@@ -2,6 +2,8 @@
 
 from collections import namedtuple
 
+TYPE_CHECKING = False
+
 LSIF = "LSIF"
 SCP = "SCP"
 
@@ -73,8 +75,6 @@ class Device:
         self.rails = core_rails + high_rails
         self.read_lines = read_lines
         self.figures = figures
-        for key, figure in figures.items():
-            setattr(self, key, figure.value)
 
         if bus == LSIF:
             self.run_pin, self.warning_pin, self.release_pin = "PROJ_ON", "PARKZ", "DMD_DEN_ARSTZ"
@@ -83,6 +83,15 @@ class Device:
         self.has_host_irq = bus == LSIF
         self.has_offset_handshake = self.has("pg_hold_ns")
         self.has_mirror_driver = self.has("mbrst_range_mv")
+
+    if not TYPE_CHECKING:  # A type checker should know only the names above.
+
+        def __getattr__(self, name):
+            """On first use, since a board has no memory to spare for the figures that only rules read."""
+            if name == "figures" or name not in self.figures:
+                raise AttributeError(name)
+            setattr(self, name, self.figures[name].value)
+            return self.figures[name].value
 
     def has(self, figure: str) -> bool:
         return figure in self.figures

@@ -11,8 +11,8 @@ from dlpc_host._trace.peaks import highest, lowest
 def absolute_maximum(evidence: Evidence, rail: str) -> Findings:
     supply, limit = evidence.supplies[rail], evidence.limit(rail + ".absolute_mv")
     least, most = (supply.innermost, supply.outermost)[:: supply.outward]
-    # A rail that stays at ground may only be a loose probe, unless its enable explains it while others run.
-    explained = evidence.enable(rail) and any(other.on for other in evidence.supplies.values())
+    # A rail that stays at ground may only be a loose probe, unless its enable explains it, and pins do move.
+    explained = evidence.enable(rail) and any(len(pin.edges_ps) for pin in evidence.trace.logic.values())
     believed = iter if supply.on or explained else failures
     yield from believed(limit.at_least(least, rail + " was as low as {}"))
     yield from believed(limit.at_most(most, rail + " was as high as {}"))

@@ -168,7 +168,7 @@ def _left(evidence: Evidence, supply: Supply, departs_ps: int, left_ps: int) -> 
         off_ps = min(later_ps.item(0) if len(later_ps) else AFTER, signal.end_ps)
         yield from _reaches(evidence, supply, furthest(signal.within(left_ps, off_ps), -supply.outward))
         return
-    gone_ps = supply.outside(_TURNED_OFF * abs(supply.nominal_v)).likely[1]
+    gone_ps = supply.outside(_TURNED_OFF * abs(supply.nominal_v)).possible[1]
     until_ps = min(gone_ps[gone_ps >= left_ps].min(initial=AFTER), signal.end_ps)
     if enable:
         return
