@@ -90,6 +90,11 @@ def test_a_plateau_before_the_enable_is_no_start(check):
     assert check(rails, *TIE, "--require", "power-up").status == 0
 
 
+def test_a_slow_discharge_that_the_window_cuts_off_is_no_sag(check):
+    run = check(board(VBIAS=rc(18, 35, 999) - rc(18, 70, 999, tau_ms=300)), *TIE, "--json", kept=slice(8900))
+    assert (run.rule("rail.range")["status"], run.rule("rail.range")["cause"]) == ("unchecked", "window")
+
+
 def high_passed(volts, tau_ms=16):
     spectrum, rates_hz = np.fft.rfft(volts, 4 * len(volts)), np.fft.rfftfreq(4 * len(volts), 1e-5)
     ratios = 2j * np.pi * rates_hz * tau_ms / 1000

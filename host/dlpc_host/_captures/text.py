@@ -12,7 +12,7 @@ from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.files import detect_encoding
 
 HEAD_BYTES = 1 << 18  # Whatever comes before the samples must fit in this.
-BLOCK_BYTES = 1 << 21
+BLOCK_BYTES = 1 << 22
 LONGEST_LINE_BYTES = 1 << 24
 _USUAL_LINE_BYTES = 1024
 

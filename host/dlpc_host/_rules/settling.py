@@ -180,13 +180,14 @@ def _left(evidence: Evidence, supply: Supply, departs_ps: int, left_ps: int) -> 
 
 
 def _dropped_to(supply: Supply, left_ps: int, stay: _Stay) -> bool:
-    """Whether it fell much further on the way to a stay than it did during it."""
+    """Whether it fell much further, and much faster, on the way to a stay than it did during it."""
     quarter_ps = (stay.until_ps - stay.from_ps) // 4
     before_ps = max(left_ps - quarter_ps, supply.signal.start_ps)
     before = supply.level(before_ps, (before_ps + left_ps) // 2)
     early, late = (supply.level(t, t + quarter_ps) for t in (stay.from_ps, stay.until_ps - quarter_ps))
     drop_v, drift_v = (supply.outward * pair.value.item() for pair in (before - early, early - late))
-    return bool(drop_v > 3 * (abs(drift_v) + supply.signal.instrument.step_v / 2))
+    longer = max((stay.from_ps - left_ps) / max(3 * quarter_ps, 1), 1)
+    return bool(drop_v > 3 * (longer * abs(drift_v) + supply.signal.instrument.step_v / 2))
 
 
 def _kept_up(evidence: Evidence, supply: Supply) -> Findings:

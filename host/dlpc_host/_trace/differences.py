@@ -61,10 +61,13 @@ def _both(one: Analog, other: Analog, count: int) -> Instrument:
 def _allow_for_sampling(found: Bounded, gap: Analog, pair: tuple[Analog, Analog], either_way: bool) -> None:
     """Between two samples, either voltage may have made its whole move before the other."""
     together = _together(*pair)
-    times_ps = gap.times_ps[_moving(*pair)] if together else gap.times_ps
+    if together:
+        places = [_moving(*pair)] * 2
+    else:
+        places = [signal.times_ps.searchsorted(gap.times_ps, "right") - 1 for signal in pair]
     luck_v, (least_v, most_v) = gap.instrument.luck_v(), gap.instrument.truth_v(0)
-    if len(times_ps):
-        (a_low, a_high), (b_low, b_high) = (_brackets(signal, times_ps) for signal in pair)
+    if len(places[0]):
+        (a_low, a_high), (b_low, b_high) = map(_brackets, pair, places)
         possible_v = np.maximum(a_high - b_low, b_high - a_low) if either_way else a_high - b_low
         # Where neither moved, the brackets hold only noise.
         possible_v = possible_v - 0.7 * luck_v * (np.maximum(a_high - a_low, b_high - b_low) < 2 * luck_v)
@@ -91,8 +94,7 @@ def _moving(*signals: Analog) -> Ints:
     return np.concatenate((firsts.repeat(sizes) + counting(sizes), seams))
 
 
-def _brackets(signal: Analog, times_ps: Ints) -> tuple[Floats, Floats]:
-    """From each time to the next sample, a voltage is known only to lie between two samples' own."""
-    after = signal.times_ps.searchsorted(times_ps, "right")
-    before_v, after_v = signal.volts[after - 1], signal.volts[np.minimum(after, len(signal.volts) - 1)]
+def _brackets(signal: Analog, samples: Ints) -> tuple[Floats, Floats]:
+    """From each of these samples to the next, a voltage is known only to lie between their own."""
+    before_v, after_v = signal.volts[samples], signal.volts.take(samples + 1, mode="clip")
     return np.minimum(before_v, after_v), np.maximum(before_v, after_v)

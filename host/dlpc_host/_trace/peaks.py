@@ -94,9 +94,11 @@ def ripple_v(instrument: Instrument, rows_v: Floats) -> float:
 
 def _between_samples_v(signal: Analog, outward: int, index: int) -> float:
     """A peak that shows as one has its true top between two samples."""
-    if not 0 < index < len(signal.volts) - 1:
+    at_ps, reach_ps = signal.times_ps.item(index), 5 * signal.instrument.interval_ps // 2
+    first, end = signal.times_ps.searchsorted([at_ps - reach_ps, at_ps + reach_ps])
+    before_v, after_v = outward * signal.volts[first:index], outward * signal.volts[index + 1 : end]
+    if not len(before_v) or not len(after_v):
         return -math.inf
-    before_v = outward * signal.volts[max(index - 2, 0) : index]
-    after_v, top_v = outward * signal.volts[index + 1 : index + 3], outward * signal.volts.item(index)
+    top_v = outward * signal.volts.item(index)
     drop_v = top_v - max(float(before_v.min()), float(after_v.min()))
     return top_v + drop_v / 2 if drop_v > signal.instrument.luck_v() * 2 else -math.inf
