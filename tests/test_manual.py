@@ -64,7 +64,9 @@ def test_links_lead_somewhere(page):
     for path, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists()
-        assert not heading or f"# {heading.replace('-', ' ')}\n" in target.read_text().lower().replace("'", "")
+        assert not heading or f"# {heading.replace('-', ' ')}\n" in target.read_text().lower().replace(
+            "'", ""
+        )
 
 
 @pytest.mark.parametrize(

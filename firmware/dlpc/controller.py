@@ -336,8 +336,10 @@ class Controller:
         if self.open_loop:
             await self._wait_at_least(OPEN_LOOP_RAMP_US)
             return
-        while detail := await self._wait_for(lambda: self._rails.charged(rails), DISCHARGE_TIMEOUT_US):
+        if detail := await self._wait_for(lambda: self._rails.charged(rails), DISCHARGE_TIMEOUT_US):
             self._note(faults.RAIL_DISCHARGE, detail)
+            while self._rails.charged(rails):
+                await self.hal.idle(FOREVER)
 
     async def _play_once(self, program: Program) -> None:
         self.hal.play(program, 1)

@@ -8,6 +8,7 @@ from dlpc.controller import Controller
 from dlpc.hal import elapsed_us
 from dlpc.remote import framing
 from dlpc.remote.recorder import Recorder
+from dlpc.scheduler import ScheduleError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 
 SILENCE_US = 2_000_000
 _EVENTS_PER_REPLY = 24
+
+
+class _Refusal(Exception):
+    pass
 
 
 class Server:
@@ -59,12 +64,19 @@ class Server:
         version, _, request = message
         if version != framing.VERSION:
             return [False, "version"]
+        name = request[0] if isinstance(request, list) and request and isinstance(request[0], str) else ""
+        if not self._in_session and name not in ("hello", "start", "end"):
+            return [False, "the session has ended, because the jig heard nothing for 2 s"]
         try:
-            if not self._in_session and request[0] not in ("hello", "start", "end"):
-                return [False, "the session has ended, because the jig heard nothing for 2 s"]
-            return [True, getattr(self, "_on_" + request[0])(*request[1:])]
-        except Exception as error:  # No request, however wrong, may take the controller down with it.
-            return [False, str(error)[:200].replace("\x03", "") or repr(error)]
+            if not hasattr(self, "_on_" + name):
+                return [False, "unknown request"]
+            return [True, getattr(self, "_on_" + name)(*request[1:])]
+        except (_Refusal, faults.Shutdown, ScheduleError, OSError) as error:
+            return [False, str(error)[:200].replace("\x03", "")]
+        except MemoryError:
+            return [False, f"the jig has too little memory for this `{name}`"]
+        except Exception:  # No request, however wrong, may take the controller down with it.
+            return [False, f"the arguments do not fit `{name}`"]
 
     def _on_hello(self) -> "list[Any]":
         controller = self._controller
@@ -72,7 +84,7 @@ class Server:
 
     def _on_start(self, open_loop: bool) -> int:
         if self._controller.state != states.OFF:
-            raise ValueError(f"the jig is in state {self._controller.state}")
+            raise _Refusal(f"the jig is in state {self._controller.state}")
         self._in_session, self._controller.open_loop = True, bool(open_loop)
         start_us = self._hal.ticks_us()
         self._recorder.start(bool(open_loop))
@@ -93,11 +105,11 @@ class Server:
 
     def _on_set_pin(self, name: str, level: bool) -> int:
         if name not in (self._controller.device.run_pin, self._controller.device.warning_pin):
-            raise ValueError("not an input")
+            raise _Refusal("not an input")
         self._hal.pull_pin(name, bool(level))
         self._recorder.sample()
         if self._hal.read_pin(name) != bool(level):
-            raise ValueError(f"{name} did not follow: something else is driving it")
+            raise _Refusal(f"{name} did not follow: something else is driving it")
         return self._hal.ticks_us()
 
     def _on_read_pin(self, name: str) -> bool:
@@ -121,6 +133,6 @@ class Server:
 
     def _on_i2c_read(self, count: int) -> str | None:
         if not 0 <= count <= 600:
-            raise ValueError("a read is at most 600 bytes")
+            raise _Refusal("a read is at most 600 bytes")
         reply = self._port.read(count) if self._port else None
         return None if reply is None else hexlify(reply).decode()

@@ -50,6 +50,8 @@ class Remote:
     def _greet(self, url: str) -> None:
         try:
             greeting = self._line.ask("hello", patience_s=_HELLO_S)
+        except Refused as refusal:
+            raise LineError(f"{url}: {refusal}") from None
         except LineError:
             self._line.send(_RESTART)
             greeting = self._line.ask("hello", patience_s=4 * _HELLO_S)

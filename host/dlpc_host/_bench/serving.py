@@ -12,6 +12,7 @@ from typing import cast
 
 from dlpc.devices.description import Device
 from dlpc.hal import Hal
+from dlpc.remote import framing
 from dlpc.remote.recorder import Recorder
 from dlpc.remote.server import Server
 from dlpc_host._bench.emulation import Emulation
@@ -22,6 +23,8 @@ from dlpc_host._wire.profile import Profile
 
 _TURN_S = 0.02
 _READ_BYTES = 4096
+_MOST_TURNED_AWAY = 16
+_BUSY = "it is busy with another bench"
 
 
 class ServedEmulation(Emulation):
@@ -51,35 +54,74 @@ class ServedEmulation(Emulation):
         return reply
 
     def serve_socket(self, listener: socket.socket, stopped: Callable[[], bool] = bool) -> None:
-        """One bench at a time, as on a serial port."""
-        while not stopped():
-            self.exchange(b"")
-            if select.select([listener], [], [], _TURN_S)[0]:
-                with listener.accept()[0] as connection:
-                    connection.setblocking(False)
-                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    self._converse(connection.fileno(), connection.recv, connection.send, stopped)
+        """One bench at a time, as on a serial port. Any other is told so."""
+        bench: socket.socket | None = None
+        others: dict[socket.socket, framing.Decoder] = {}
+        try:
+            while not stopped():
+                readable = select.select([listener, *others, *filter(None, [bench])], [], [], _TURN_S)[0]
+                self.exchange(b"")
+                # The bench comes first: if it has just left, a newcomer takes its place.
+                if bench and bench in readable and not _relay(bench.recv, self.exchange, bench.send):
+                    bench.close()
+                    bench = None
+                for other in others.keys() & readable:
+                    if not _relay(other.recv, partial(_refusals, others[other]), other.send):
+                        del others[other]
+                        other.close()
+                if listener in readable and bench:
+                    _turn_away(_accept(listener), others)
+                elif listener in readable:
+                    bench = _accept(listener)
+        finally:
+            for connection in filter(None, [bench, *others]):
+                connection.close()
 
     def serve_terminal(self, descriptor: int) -> None:
         os.set_blocking(descriptor, False)
-        self._converse(descriptor, partial(os.read, descriptor), partial(os.write, descriptor), bool)
-
-    def _converse(
-        self,
-        descriptor: int,
-        read: Callable[[int], bytes],
-        write: Callable[[bytes], int],
-        stopped: Callable[[], bool],
-    ) -> None:
-        while not stopped():
-            try:
-                readable = select.select([descriptor], [], [], _TURN_S)[0]
-                received = read(_READ_BYTES) if readable else b""
-                if readable and not received:
-                    return
-                if reply := self.exchange(received):
-                    write(reply)
-            except BlockingIOError:
-                continue  # The bench has stopped reading. It asks again for whatever it misses.
-            except ConnectionError:
+        while True:
+            if not select.select([descriptor], [], [], _TURN_S)[0]:
+                self.exchange(b"")
+            elif not _relay(partial(os.read, descriptor), self.exchange, partial(os.write, descriptor)):
                 return
+
+
+def _accept(listener: socket.socket) -> socket.socket:
+    connection = listener.accept()[0]
+    connection.setblocking(False)
+    with suppress(OSError):  # It may have left already.
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return connection
+
+
+def _relay(
+    read: Callable[[int], bytes], answer: Callable[[bytes], bytes], write: Callable[[bytes], int]
+) -> bool:
+    """False once the other side has gone."""
+    try:
+        if not (received := read(_READ_BYTES)):
+            return False
+        if reply := answer(received):
+            write(reply)
+    except BlockingIOError:
+        pass  # It has stopped reading. It asks again for whatever it misses.
+    except ConnectionError:
+        return False
+    return True
+
+
+def _turn_away(connection: socket.socket, others: dict[socket.socket, framing.Decoder]) -> None:
+    """It is kept open, since a serial library discards what came before its first request."""
+    with suppress(OSError):
+        connection.send(framing.encode(framing.REPLY, 0, [False, _BUSY]))
+    others[connection] = framing.Decoder(framing.REQUEST)
+    if len(others) > _MOST_TURNED_AWAY:
+        oldest = next(iter(others))
+        del others[oldest]
+        oldest.close()
+
+
+def _refusals(decoder: framing.Decoder, received: bytes) -> bytes:
+    return b"".join(
+        framing.encode(framing.REPLY, number, [False, _BUSY]) for _, number, _ in decoder.feed(received)
+    )

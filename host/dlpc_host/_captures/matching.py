@@ -201,7 +201,6 @@ def _nothing_matched(device: Device, captures: list[Capture], sources: list[Sour
     )
     return (
         f"{', '.join(str(capture.path) for capture in captures)}: no channel is named for a signal of the "
-        f"{device.name}.\n  channels: {', '.join(names[:40])}\n"
-        f"  signals: {', '.join([*device.rails, *logic_signals(device)])}\n"
-        f"  say which is which, like: {example}"
+        f"{device.name} ({', '.join([*device.rails, *logic_signals(device)])}). "
+        f"Its channels: {', '.join(names[:40])}. Say which is which, like: {example}"
     )

@@ -26,7 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
-    options.refuse_overwriting([*arguments.files, arguments.wire], verdict.output_paths(arguments))
     profile = wire_profile(arguments.wire, device)
     loaded = load_trace(device, arguments.files, Setup(arguments.map, arguments.tie, arguments.accuracy))
     report = judge_board(device, {"": loaded}, profile, arguments.require)

@@ -40,12 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser, "--board", "keep to this board (TOML) instead of varying the regulators")
     options.add_wire(parser)
     options.add_json(parser)
-    options.add_file(parser, "--junit", "write the result as JUnit XML")
+    options.add_output(parser, "--junit", "write the result as JUnit XML")
     fuzz_options.add_subject(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.refuse_overwriting([arguments.board, arguments.wire], [arguments.junit])
     with Progress() as progress, fuzz_options.keeping_json_clean(arguments):
         result = campaign(
             arguments.device,
@@ -62,12 +61,14 @@ def run(arguments: argparse.Namespace) -> int:
         result.warnings.append("nothing is measured in open loop, so no rule was checked")
     checked = result.cases and not arguments.open_loop
     verdict = FAIL if result.failures or result.unconfirmed else PASS if checked else UNCHECKED
-    if arguments.junit:
-        write_junit(arguments.junit, f"fuzz {result.device}", _junit_cases(result))
-    if arguments.json:
-        print_json(_as_json(result, verdict))
-    else:
-        _print(result, verdict, arguments)
+    try:
+        if arguments.junit:
+            write_junit(arguments.junit, f"fuzz {result.device}", _junit_cases(result))
+    finally:  # On a full disk, this is all that is left of the campaign.
+        if arguments.json:
+            print_json(_as_json(result, verdict))
+        else:
+            _print(result, verdict, arguments)
     return INTERRUPTED if result.interrupted and verdict != FAIL else EXIT_STATUS[verdict]
 
 
@@ -88,12 +89,14 @@ def _print(result: Result, verdict: str, arguments: argparse.Namespace) -> None:
     words += ["--stress"] * arguments.stress + ["--open-loop"] * arguments.open_loop
     for finding in result.failures:
         print(coloured("FAIL"), printable(f"{finding.kind}: {finding.message}"))
-        print(
-            "     to see it again:",
-            printable(shlex.join(["dlpc", "replay", str(finding.file), *words])),
-        )
+        again = printable(shlex.join(["dlpc", "replay", str(finding.file or "case.toml"), *words]))
+        if finding.file:
+            print("     to see it again:", again)
+        else:
+            print(f"     it could not be saved. Keep these lines as case.toml, and run: {again}")
+            print(*map(printable, finding.scenario.splitlines()), sep="\n", end="\n\n")
     for warning in result.warnings:
-        print("warning:", warning)
+        print("warning:", printable(warning))
     for message in result.unconfirmed:
         print(coloured("FAIL"), printable(f"once, but not when it was run again: {message}"))
     print(
@@ -141,7 +144,7 @@ def _junit_cases(result: Result) -> list[JunitCase]:
             if count and target not in failed
         ),
         *(
-            JunitCase(f"{found.kind}: {found.key}", FAIL, f"{found.message} ({found.file})")
+            JunitCase(f"{found.kind}: {found.key}", FAIL, f"{found.message} ({found.file or found.scenario})")
             for found in result.failures
         ),
         *(JunitCase("unconfirmed", FAIL, message) for message in result.unconfirmed),

@@ -3,10 +3,15 @@
 import argparse
 import importlib
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn, TextIO
 
-from dlpc_host._inputs.errors import InputError, choose
+from dlpc_host._inputs.errors import InputError, choose, visible
+from dlpc_host._inputs.interrupts import handling
+from dlpc_host._inputs.overwriting import guarding
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -34,18 +39,49 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start threads that only spin.
     try:
-        status = _dispatch(words)
-        sys.stdout.flush()
+        with handling(signal.default_int_handler, [signal.SIGTERM]):  # So that it cleans up, as on Ctrl-C.
+            return _run(words)
     except InputError as error:
-        print(f"dlpc: {error}", file=sys.stderr)
-        return BAD_INPUT
+        return _complain(str(error))
     except KeyboardInterrupt:
         return INTERRUPTED
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        return _complain("there is not enough memory for this")
+    except BrokenPipeError:  # The reader has gone, as `head` does.
+        _abandon(sys.stdout)
         return 141
-    return status
+    except OSError as error:  # Files and ports give their own errors, so this is a standard stream's.
+        _abandon(sys.stdout)
+        return _complain(f"{error.filename or 'standard output'}: {error.strerror or error}")
+
+
+def _run(words: list[str]) -> int:
+    if not sys.stdout:
+        raise InputError("standard output is closed")
+    try:
+        return _dispatch(words)
+    finally:
+        sys.stdout.flush()
+
+
+def _complain(message: str) -> int:
+    try:
+        if sys.stderr:
+            print("dlpc:", visible(message), file=sys.stderr, flush=True)
+    except OSError:
+        _abandon(sys.stderr)
+    return BAD_INPUT
+
+
+def _abandon(stream: TextIO) -> None:
+    """Python would complain again when it flushes at exit."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(visible(message[:1000]))
 
 
 def _dispatch(words: list[str]) -> int:
@@ -53,7 +89,7 @@ def _dispatch(words: list[str]) -> int:
         return _overview(words)
     name = choose(words[0], COMMANDS, "command")
     summary, example = COMMANDS[name]
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog=f"dlpc {name}",
         description=summary + ".",
         epilog=f"example:\n  dlpc {example}",
@@ -62,7 +98,9 @@ def _dispatch(words: list[str]) -> int:
     )
     command = importlib.import_module(f"dlpc_host._cli.{name}")
     command.add_arguments(parser)
-    status: int = command.run(parser.parse_intermixed_args(words[1:]))
+    arguments = parser.parse_intermixed_args(words[1:])
+    with guarding(filter(None, (getattr(arguments, name) for name in getattr(arguments, "outputs", ())))):
+        status: int = command.run(arguments)
     return status
 
 
@@ -70,7 +108,7 @@ def _overview(words: list[str]) -> int:
     listing = "\n".join(
         f"  {name:9} {summary}\n{'':14}dlpc {example}" for name, (summary, example) in COMMANDS.items()
     )
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="dlpc",
         usage="dlpc COMMAND [options]",
         description=f"Emulate a DLPC controller, and judge it or a real board by the datasheet.\n\n"

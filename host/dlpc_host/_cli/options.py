@@ -50,6 +50,12 @@ def add_file(parser: "argparse._ActionsContainer", flag: str, purpose: str) -> N
     parser.add_argument(flag, type=Path, metavar="FILE", help=purpose)
 
 
+def add_output(parser: "argparse._ActionsContainer", flag: str, purpose: str, *more: str, **how: Any) -> None:
+    """Every file that a command writes is declared here, so that none can replace an input."""
+    action = parser.add_argument(*more, flag, type=Path, metavar="FILE", help=purpose, **how)
+    parser.set_defaults(outputs=[*(parser.get_default("outputs") or ()), action.dest])
+
+
 def add_wire(parser: argparse.ArgumentParser) -> None:
     add_file(parser, "--wire", "a wire profile (TOML) to use instead of the project's own")
 
@@ -74,11 +80,3 @@ def given(arguments: argparse.Namespace, keys: Iterable[str]) -> dict[str, Any]:
 
 def as_table(settings: dict[str, Any]) -> Table:
     return Table(settings, "command line")
-
-
-def refuse_overwriting(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken and not path.is_char_device():
-            raise InputError(f"{path}: is named twice, so one file would overwrite the other")
-        taken.add(path.resolve())

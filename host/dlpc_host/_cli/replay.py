@@ -13,13 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", type=Path, metavar="FILE", help="a saved case, or a scenario with no expectations"
     )
     parser.add_argument("--device", help="for a scenario that names none")
-    options.add_file(parser, "--vcd", "write every pin and rail as a VCD")
+    options.add_output(parser, "--vcd", "write every pin and rail as a VCD")
     options.add_json(parser)
     fuzz_options.add_subject(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.refuse_overwriting([arguments.file], [arguments.vcd])
     with fuzz_options.keeping_json_clean(arguments):
         device, (failure, _, report, excused) = replay_outcome(
             arguments.file, arguments.vcd, arguments.device, **fuzz_options.subject_arguments(arguments)
@@ -38,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     if report:
         print_timeline(report)
         for rule in map(report.rule, excused):
-            print("broken by an injected fault:", str(rule).removeprefix("FAIL "))
+            print("broken by an injected fault:", printable(str(rule).removeprefix("FAIL ")))
     if failure:
         print(coloured("FAIL"), printable(f"{failure.kind}: {failure.message}"))
     print(f"{device}: {coloured(verdict.upper())}")

@@ -36,11 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--open-loop", action="store_true", help="measure nothing and expect no answers, as on a bare Pico"
     )
     verdict.add_outputs(parser)
-    options.add_file(parser, "--vcd", "write every pin and rail as a VCD")
+    options.add_output(parser, "--vcd", "write every pin and rail as a VCD")
     options.add_display(parser)
     picture = parser.add_argument_group("the picture")
     options.add_file(picture, "--image", "a picture to display")
-    options.add_file(picture, "--perceived", "write what the mirrors showed over one frame")
+    options.add_output(picture, "--perceived", "write what the mirrors showed over one frame")
     picture.add_argument(
         "--gamma", type=options.quantity("", 0.1, 10), default=2.2, metavar="G", help="default 2.2"
     )
@@ -48,10 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
-    options.refuse_overwriting(
-        [arguments.scenario, arguments.board, arguments.wire, arguments.image],
-        [arguments.vcd, arguments.perceived, *verdict.output_paths(arguments)],
-    )
     table = load_table(arguments.scenario, scenario.KEYS) if arguments.scenario else Table({}, "")
     folder = arguments.scenario.parent if arguments.scenario else Path()
     board = arguments.board or scenario.linked_board(table, folder)

@@ -18,14 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_device(parser)
     options.add_display(parser)
     options.add_wire(parser)
-    options.add_file(parser, "--plot", "draw the groups against time (.png or .svg)")
+    options.add_output(parser, "--plot", "draw the groups against time (.png or .svg)")
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
     profile = wire_profile(arguments.wire, device)
-    options.refuse_overwriting([arguments.wire], [arguments.plot])
     chosen = display.parse_display(options.as_table(options.given(arguments, display.KEYS)), device, profile)
     program = chosen.compile(device, profile, device.bus_clock_hz)
     steps = list(_describe(device, program))

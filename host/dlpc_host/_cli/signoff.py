@@ -4,7 +4,7 @@ from pathlib import Path
 from dlpc_host._captures.assembly import load_trace
 from dlpc_host._captures.judging import judge_board
 from dlpc_host._captures.signoff import read_signoff
-from dlpc_host._cli import capture_options, options, verdict
+from dlpc_host._cli import capture_options, verdict
 from dlpc_host._reports.terminal import printable
 
 
@@ -16,8 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     plan = read_signoff(arguments.file)
-    files = [path for entry in plan.captures for path in entry.paths]
-    options.refuse_overwriting([arguments.file, *files], verdict.output_paths(arguments))
     loaded = {}
     for name, paths, setup, table in plan.captures:
         with table.blame():

@@ -23,11 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="pico|pico_w",
         help="your board; an image for the other is refused",
     )
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the file to write")
+    options.add_output(parser, "--output", "the file to write", "-o", required=True)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.refuse_overwriting([arguments.base, arguments.pins, arguments.wire], [arguments.output])
     image, board = build_uf2(arguments.base, arguments.pico, jig_options.firmware_files(arguments))
     with replacing(arguments.output) as draft:
         draft.write_bytes(image)

@@ -2,10 +2,9 @@
 
 import argparse
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 from dlpc.devices.description import Device
-from dlpc_host._cli.options import add_file, add_json
+from dlpc_host._cli.options import add_json, add_output
 from dlpc_host._reports.terminal import print_json
 from dlpc_host._reports.verdicts import EXIT_STATUS, print_report, report_cases, report_json, write_junit
 from dlpc_host._rules.report import Report
@@ -14,16 +13,12 @@ from dlpc_host._trace.signals import Trace
 
 def add_outputs(parser: argparse.ArgumentParser, plot: bool = True) -> None:
     add_json(parser)
-    add_file(parser, "--junit", "write the verdicts as JUnit XML")
+    add_output(parser, "--junit", "write the verdicts as JUnit XML")
     if plot:
-        add_file(parser, "--plot", "draw the rails, their limits and each violation (.png or .svg)")
+        add_output(parser, "--plot", "draw the rails, their limits and each violation (.png or .svg)")
     else:
         parser.set_defaults(plot=None)
-    add_file(parser, "--html", "write one self-contained report")
-
-
-def output_paths(arguments: argparse.Namespace) -> list[Path | None]:
-    return [arguments.junit, arguments.plot, arguments.html]
+    add_output(parser, "--html", "write one self-contained report")
 
 
 def deliver(

@@ -1,16 +1,15 @@
 """A campaign: rounds of batches, a corpus that grows between them, and each failure followed up."""
 
-import multiprocessing
 import re
 import signal
 import sys
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from itertools import count as count_up
+from multiprocessing.context import SpawnContext, SpawnProcess
 from pathlib import Path
 from random import Random
 
@@ -25,6 +24,7 @@ from dlpc_host._fuzz.subject import FRAMES, MODEL, SEQUENCES, Subject
 from dlpc_host._fuzz.sweep import sweep_cases
 from dlpc_host._fuzz.worker import Batch, News, Worker
 from dlpc_host._inputs.errors import InputError
+from dlpc_host._inputs.interrupts import handling
 from dlpc_host._inputs.tables import load_table
 from dlpc_host._jig.line import LineError
 
@@ -98,14 +98,14 @@ class Campaign:
         self._began_s = time.monotonic()
 
     def run(self) -> Result:
-        """Ctrl-C ends it like a time limit. Everything is on disk as soon as it is found."""
+        """Ctrl-C or SIGTERM ends it like a time limit. Everything is on disk as soon as it is found."""
         try:
             with ExitStack() as stack:
                 self._worker = Worker(self._subject)
                 stack.enter_context(self._worker.probed())
                 self._worker.rehearse()
                 run_all = self._start_pool(stack) if self._plan.jobs > 1 else self._run_here
-                stack.enter_context(_on_ctrl_c(self._interrupt))
+                stack.enter_context(handling(self._interrupt))
                 for batches in self._rounds():
                     for batch, news in zip(batches, run_all(batches), strict=True):
                         self._take_in(batch, news)
@@ -132,9 +132,10 @@ class Campaign:
         return map(self._worker.run, batches)
 
     def _start_pool(self, stack: ExitStack) -> Callable[[list[Batch]], Iterable[list[News]]]:
-        context = multiprocessing.get_context("spawn")
-        with _on_ctrl_c(signal.SIG_IGN):  # Workers are born deaf to it, so that only this process hears it.
-            pool = stack.enter_context(context.Pool(self._plan.jobs, _adopt, (replace(self._subject),)))
+        with handling(signal.SIG_IGN):  # Workers are born deaf, so that only this process is asked to stop.
+            pool = stack.enter_context(
+                _DeafContext().Pool(self._plan.jobs, _adopt, (replace(self._subject),))
+            )
         return lambda batches: pool.imap(_run_batch, batches)
 
     def _is_over(self) -> bool:
@@ -200,7 +201,7 @@ class Campaign:
                 self._corpus[case.target].append(case)
                 if self._plan.write_corpus:
                     name = f"{case.target}-{case.digest}.toml"
-                    cases.save(self._plan.write_corpus / result.device / name, self._subject, case)
+                    self._save(self._plan.write_corpus / result.device / name, case)
 
     def _follow_up(self, case: Case, first: Failure) -> None:
         def core_rails_match(tried: Case) -> bool:
@@ -240,10 +241,21 @@ class Campaign:
         file = None
         if self._plan.out:
             name = re.sub(r"[^\w.]+", "-", " ".join(failure.signature), flags=re.ASCII)[:80]
-            file = self._plan.out / "failures" / f"{self._result.device}-{name}-seed{self._plan.seed}.toml"
-            cases.save(file, self._subject, case, failure)
+            path = self._plan.out / "failures" / f"{self._result.device}-{name}-seed{self._plan.seed}.toml"
+            file = self._save(path, case, failure)
         text = cases.as_text(cases.as_scenario(self._subject, case, failure))
         return Finding(*failure, case.target, len(case.steps), found_after_s, text, file)
+
+    def _save(self, path: Path, case: Case, failure: Failure | None = None) -> Path | None:
+        """A full disk must not end the search, nor lose what it has found."""
+        try:
+            cases.save(path, self._subject, case, failure)
+        except InputError as error:
+            warning = f"cases could not be saved in {path.parent}: {str(error).rpartition(': ')[2]}"
+            if warning not in self._result.warnings:
+                self._result.warnings.append(warning)
+            return None
+        return path
 
 
 def corpus_files(folder: Path, device_name: str) -> list[Path]:
@@ -252,16 +264,12 @@ def corpus_files(folder: Path, device_name: str) -> list[Path]:
     return [path for place in places for path in place.glob("[!.]*.toml")]
 
 
-@contextmanager
-def _on_ctrl_c(handler: Callable[[int, object], None] | signal.Handlers) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    other = signal.signal(signal.SIGINT, handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, other)
+class _DeafProcess(SpawnProcess):
+    terminate = SpawnProcess.kill  # It ignores SIGTERM.
+
+
+class _DeafContext(SpawnContext):
+    Process = _DeafProcess
 
 
 _subjects: list[Subject] = []

@@ -121,6 +121,8 @@ def _resolve(code: Code) -> Callable[..., Any]:
         found: Any = importlib.import_module(module)
         for part in name.split("."):
             found = getattr(found, part)
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:
         raise InputError(f"{code}: cannot load it: {type(error).__name__}: {error}") from None
     if not callable(found):

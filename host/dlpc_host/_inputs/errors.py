@@ -10,6 +10,11 @@ class InputError(ValueError):
     """Bad usage or input. The message names the place and the cause, and needs no traceback."""
 
 
+def visible(text: str) -> str:
+    """Users' text with its control characters spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
 def choose(typed: str, names: Iterable[str], what: str) -> str:
     """Return the name that `typed` spells, in any letter case, or refuse it with the nearest one."""
     names = tuple(names)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dlpc_host._inputs.errors import InputError
+from dlpc_host._inputs.overwriting import refuse_if_read
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -59,6 +60,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` only if the block completes."""
+    refuse_if_read(path)
     try:
         if path.exists() and not path.is_file() and not path.is_dir():
             yield path  # A pipe or a device must be written to, not replaced.

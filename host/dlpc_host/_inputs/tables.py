@@ -15,10 +15,12 @@ from dlpc_host._inputs.units import parse_duration_ps, parse_quantity
 FORMAT_VERSION = 1
 LARGEST_FILE_BYTES = 1_000_000
 DEEPEST_NESTING = 16
+LONGEST_WORD = 200
 
 _T = TypeVar("_T")
 _STRINGS_AND_COMMENTS = re.compile(r"""\"(?:[^"\\\n]|\\.)*\"|'[^'\n]*'|#.*""")
 _NO_BREAK_SPACE = re.compile(f"({_STRINGS_AND_COMMENTS.pattern})|\xa0")  # Text from a web page has them.
+_LONG_WORD = re.compile(rf"(?<!\w)\w{{{LONGEST_WORD + 1}}}")
 _LEVELS = {"1": True, "high": True, "true": True, "0": False, "low": False, "false": False}
 
 
@@ -180,7 +182,7 @@ def load_table(path: Path, keys: Iterable[str]) -> Table:
 
 
 def parse_table(text: str, origin: str, keys: Iterable[str]) -> Table:
-    _refuse_deep_nesting(text, origin)
+    _refuse_excess(text, origin)
     try:
         document = tomllib.loads(_NO_BREAK_SPACE.sub(lambda found: found[1] or " ", text))
     except (ValueError, RecursionError) as error:
@@ -192,13 +194,19 @@ def top_table(document: Mapping[str, Any], origin: str, keys: Iterable[str]) -> 
     """Check a document's version first, since a newer format may well have keys that are unknown here."""
     version = next((value for key, value in document.items() if key.lower() == "format"), FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):
-        raise InputError(f"{origin}: format {version} is unknown; this release reads format {FORMAT_VERSION}")
+        raise InputError(
+            f"{origin}: format {str(version)[:40]} is unknown; this release reads format {FORMAT_VERSION}"
+        )
     return Table(document, origin).allow(["format", *keys])
 
 
-def _refuse_deep_nesting(text: str, origin: str) -> None:
+def _refuse_excess(text: str, origin: str) -> None:
     depth = 0
     for number, line in enumerate(_STRINGS_AND_COMMENTS.sub("", text).split("\n"), 1):
+        if _LONG_WORD.search(line):
+            raise InputError(
+                f"{origin}: line {number}: a number or key of more than {LONGEST_WORD} characters"
+            )
         dots = max((key.count(".") for key in line.split(",")), default=0)
         for bracket in re.findall(r"[][{}]", line) or " ":
             depth += (bracket in "[{") - (bracket in "]}")

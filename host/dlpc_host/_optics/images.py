@@ -12,6 +12,7 @@ from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.files import replacing
 
 MOST_PIXELS = 64_000_000
+LONGEST_SIDE = 65_535  # Resizing needs memory by the side, as well as by the area.
 
 Picture = NDArray[np.float32]  # Rows, columns, and red, green and blue from 0 to 1.
 
@@ -25,16 +26,20 @@ def load_picture(path: Path, device: Device, subframes: int) -> Picture:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's own warning of size comes later than our limit.
             with Image.open(path, formats=_READ_FORMATS) as image:
-                if image.width * image.height > MOST_PIXELS:
+                if image.width * image.height > MOST_PIXELS or max(image.size) > LONGEST_SIDE:
                     raise Image.DecompressionBombError
                 channels = _channels(ImageOps.exif_transpose(image))
                 scale = 2 if subframes > 1 else 1
                 size = (scale * device.columns, scale * device.rows)
                 return np.stack([_fitted(channel, size, device) for channel in channels], axis=-1)
     except Image.DecompressionBombError:
-        raise InputError(f"{path}: more than the limit of {MOST_PIXELS:,} pixels") from None
+        raise InputError(
+            f"{path}: more than the limit of {MOST_PIXELS:,} pixels, or {LONGEST_SIDE:,} on a side"
+        ) from None
     except UnidentifiedImageError:
         raise InputError(f"{path}: not a picture in any of {', '.join(_READ_FORMATS)}") from None
+    except InputError:
+        raise
     except (OSError, ValueError, SyntaxError) as error:
         raise InputError(
             f"{path}: cannot read the picture: {getattr(error, 'strerror', None) or error}"

@@ -1,12 +1,13 @@
 """One HTML file that holds a whole report, and loads nothing from anywhere."""
 
 import base64
+import html
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from html import escape
 from pathlib import Path
 
 from dlpc.devices.description import Device
+from dlpc_host._inputs.errors import visible
 from dlpc_host._inputs.files import write_text
 from dlpc_host._inputs.units import format_quantity
 from dlpc_host._reports.plots import rails_figure, render
@@ -41,18 +42,18 @@ def write_page(path: Path, device: Device, traces: Mapping[str, Trace], report: 
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(device.name)}: {report.verdict}</title><style>{_STYLE}</style>",
-        f'<h1>{escape(device.name)}: <span class="{report.verdict}">{report.verdict}</span></h1>',
-        f"<p>{escape(subject)}<br>{summary(report)}. An unchecked rule is not a pass.</p>",
-        f"<p><b>{escape(proof_summary(report))}</b></p>",
-        *(f'<p class="{kind}">{escape(text)}</p>' for kind, text in notes),
+        f"<title>{_text(device.name)}: {report.verdict}</title><style>{_STYLE}</style>",
+        f'<h1>{_text(device.name)}: <span class="{report.verdict}">{report.verdict}</span></h1>',
+        f"<p>{_text(subject)}<br>{summary(report)}. An unchecked rule is not a pass.</p>",
+        f"<p><b>{_text(proof_summary(report))}</b></p>",
+        *(f'<p class="{kind}">{_text(text)}</p>' for kind, text in notes),
         *(_picture(device, name, trace, report) for name, trace in traces.items()),
         _table("Rules", headings, (_rule_cells(rule) for rule in report.rules if rule.status != UNCHECKED)),
     ]
     if undecided := undecided_rows(report):
         parts.append(_table("Unchecked", ("Cause", "Rules", "Why, and what to set"), undecided))
     if plan := report.next_capture:
-        steps = "".join(f"<li>{escape(line)}" for line in next_capture_lines(plan))
+        steps = "".join(f"<li>{_text(line)}" for line in next_capture_lines(plan))
         parts.append(f"<h2>Next capture, to prove the {plan.subject}</h2><ul>{steps}</ul>")
     if report.timeline:
         rows = ((format_quantity(time_s, "s"), state, cause) for time_s, state, cause in report.timeline)
@@ -60,12 +61,16 @@ def write_page(path: Path, device: Device, traces: Mapping[str, Trace], report: 
     write_text(path, "\n".join(parts) + "\n</html>\n")
 
 
+def _text(words: str) -> str:
+    return html.escape(visible(words))
+
+
 def _picture(device: Device, name: str, trace: Trace, report: Report) -> str:
     drawing, own = io.BytesIO(), [rule for rule in report.failures if rule.capture == (name or None)]
     render(rails_figure(device, trace, report.verdict, own), drawing, "svg")
     source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
     return (
-        f"<h2>{escape(name)}</h2>" if name else ""
+        f"<h2>{_text(name)}</h2>" if name else ""
     ) + f'<img alt="Rails and pins against time" src="{source}">'
 
 
@@ -77,7 +82,7 @@ def _rule_cells(rule: RuleResult) -> list[str]:
 
 def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def cell(text: str) -> str:
-        return f'<td class="{text}">{text}' if text in ("pass", "fail", UNCHECKED) else f"<td>{escape(text)}"
+        return f'<td class="{text}">{text}' if text in ("pass", "fail", UNCHECKED) else f"<td>{_text(text)}"
 
     body = "\n".join("<tr>" + "".join(map(cell, row)) for row in rows)
     head = "".join(f"<th>{heading}" for heading in headings)

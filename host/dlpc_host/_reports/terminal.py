@@ -5,6 +5,8 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 
+from dlpc_host._inputs.errors import visible
+
 JSON_FORMAT = 1
 
 _COLOURS = {"pass": 32, "fail": 31, "unchecked": 33}
@@ -12,9 +14,8 @@ _COLOURS = {"pass": 32, "fail": 31, "unchecked": 33}
 
 def printable(text: str) -> str:
     """Make users' text safe for a terminal, whatever it holds and whatever the terminal's encoding."""
-    shown = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
     encoding = sys.stdout.encoding or "utf-8"
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
+    return visible(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def coloured(word: str) -> str:

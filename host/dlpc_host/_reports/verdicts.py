@@ -7,6 +7,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from dlpc import faults
+from dlpc_host._inputs.errors import visible
 from dlpc_host._inputs.files import write_text
 from dlpc_host._inputs.units import format_quantity
 from dlpc_host._reports.terminal import coloured, print_table, printable
@@ -182,13 +183,11 @@ def write_junit(
     if report:
         properties = ElementTree.SubElement(suite, "properties")
         for key, value in (("verdict", report.verdict), ("proof", proof_summary(report))):
-            ElementTree.SubElement(properties, "property", name=key, value=printable(value))
+            ElementTree.SubElement(properties, "property", name=key, value=visible(value))
     for name, status, message in cases:
-        case = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=printable(name))
+        case = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=visible(name))
         if status != PASS:
-            ElementTree.SubElement(
-                case, "failure" if status == FAIL else "skipped", message=printable(message)
-            )
+            ElementTree.SubElement(case, "failure" if status == FAIL else "skipped", message=visible(message))
     for count, query in (("tests", "testcase"), ("failures", "*/failure"), ("skipped", "*/skipped")):
         suite.set(count, str(len(suite.findall(query))))
     ElementTree.indent(root)

@@ -84,7 +84,8 @@ class SimulatedHal(Hal):
         if now_ps < self._board.player.busy_until_ps < wake_ps:
             wake_ps = self._board.player.busy_until_ps
         if wake_ps > now_ps + _POLL_PS and self._board.still_from_ps > now_ps:
-            wake_ps = now_ps + _POLL_PS
+            moved_ps = min(rail.moved_by_ps(now_ps) for rail in self._board.rails.values())
+            wake_ps = min(wake_ps, max(now_ps + _POLL_PS, moved_ps))
         if self.powered and self.paused_until_ps <= now_ps and self._loop.skip_to(wake_ps):
             return
         self._waiter = self._loop.create_future()

@@ -6,7 +6,10 @@ import numpy as np
 
 from dlpc_host._sim.design import Regulator
 from dlpc_host._sim.faults import Fault
+from dlpc_host._sim.player import NEVER_PS
 from dlpc_host._trace.signals import Analog
+
+_READINGS_PER_RAMP = 2000
 
 
 class Rail:
@@ -47,6 +50,14 @@ class Rail:
         self._times_ps[past:] = [now_ps, start_ps, start_ps + max(lasts_ps, 1)]
         self._volts[past:] = [from_v, from_v, target_v]
         self.still_from_ps, self.final_mv = self._times_ps[-1], round(1000 * target_v)
+
+    def moved_by_ps(self, now_ps: int) -> int:
+        """When it will have moved enough to be worth measuring again, however slow its ramp is."""
+        after = bisect_right(self._times_ps, now_ps)
+        if after == len(self._times_ps):
+            return NEVER_PS
+        from_ps, until_ps = self._times_ps[after - 1 : after + 1]
+        return min(now_ps + (until_ps - from_ps) // _READINGS_PER_RAMP, until_ps)
 
     def passes_ps(self, level_v: float) -> int | None:
         """When the ramp that is now planned passes a level, if it does."""
