@@ -105,6 +105,7 @@ def high_passed(volts, tau_ms=16):
     ("changed", "screen_v", "words"),
     [
         ({}, {"VBIAS": 16}, "clipped at the screen's edge"),
+        ({"VBIAS": rc(18, -20, 999)}, {"VBIAS": 16}, "clipped at the screen's edge"),
         ({"VBIAS": rc(1.8, 35, 75)}, {}, "gain=10"),
         ({"VOFFSET": rc(100, 20, 90)}, {}, "gain=0.1"),
         ({"VOFFSET": high_passed(rc(10, 20, 90))}, {}, "AC-coupled, so set it to DC"),

@@ -14,7 +14,7 @@ _BATCH = 50
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--boards", type=int, default=5000)
-    parser.add_argument("--seed", type=int, default=7)
+    parser.add_argument("--seed", type=int, default=9)
     parser.add_argument("--show", type=int, metavar="N", help="describe one board, and its verdicts")
     arguments = parser.parse_args()
     if arguments.show is not None:

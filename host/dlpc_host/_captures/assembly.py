@@ -11,7 +11,7 @@ import numpy as np
 
 from dlpc.devices.description import Device
 from dlpc_host._captures.channels import LOGIC, LONGEST_SPAN_S, Capture
-from dlpc_host._captures.clipping import Range
+from dlpc_host._captures.clipping import Range, beside_others
 from dlpc_host._captures.estimate import estimate
 from dlpc_host._captures.matching import Source, group_wires, match_channels, tied
 from dlpc_host._captures.reader import read_capture
@@ -65,6 +65,10 @@ def assemble(device: Device, captures: list[Capture], setup: Setup) -> Loaded:
             analog[name] = voltage(source, _range_v(device, name), setup.gain_error)
         if name not in analog_signals(device):
             logic[name] = _pin(source, analog.get(name), rests_undriven=name in device.read_lines)
+    instruments = [signal.instrument for signal in analog.values()]
+    for name, signal in analog.items():
+        if range_v := _range_v(device, name):
+            signal.instrument = beside_others(signal, range_v, instruments)
     for pair in data_pairs(device):
         if pair not in analog and all(leg in analog for leg in legs(pair)):
             analog[pair] = difference(*(analog[leg] for leg in legs(pair)))

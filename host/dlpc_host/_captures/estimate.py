@@ -86,7 +86,7 @@ def _step_v(rows_v: Floats) -> float:
     flickers = (moves_v[:, :-1] != 0) & (rows_v[:, :-2] == rows_v[:, 2:])
     there, back = (levels_v.searchsorted(part[flickers][:2000]) for part in (rows_v[:, 1:-1], rows_v[:, :-2]))
     sizes_v = abs(levels_v[there] - levels_v[back])[abs(there - back) == 1]
-    if len(sizes_v) >= 4 and np.median(sizes_v) <= _COARSEST_STEP_V:
+    if len(sizes_v) >= (1 if len(levels_v) == 2 else 4) and np.median(sizes_v) <= _COARSEST_STEP_V:
         return float(np.median(sizes_v))
     # A drawn ramp moves by the same amount each time, and that is no step.
     lone = (moves_v[:, 1:-1] != 0) & ~np.isclose(moves_v[:, 1:-1], moves_v[:, :-2], 1e-3)

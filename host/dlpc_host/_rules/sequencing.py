@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from dlpc_host._rules.evidence import Evidence
-from dlpc_host._rules.findings import NOISE, WINDOW, Finding, Findings, Limit, Obstacle, failures
+from dlpc_host._rules.findings import NOISE, UNCHECKED, WINDOW, Finding, Findings, Limit, Obstacle, failures
+from dlpc_host._rules.settling import recommended_range
 from dlpc_host._rules.spans import Spans, listed
 from dlpc_host._rules.supply import MOST_CYCLES, Supply
 from dlpc_host._trace.bounds import Bounded, joined
@@ -64,13 +65,25 @@ def core_last(evidence: Evidence, core: str, high: str) -> Findings:
         best_v = np.clip(supply.outward * signal.at(np.array([time_ps])).item(), low_v, high_v)
         left.append(Bounded.one(abs(best_v), low_v, high_v, time_ps))
     found = limit.at_most(joined(left), f"{high} was {{}} from ground when {core} left its range")
-    return _unless_it_ripples(evidence.supplies[core], found)
+    return _unless_it_may_dip(evidence, core, found)
+
+
+def _unless_it_may_dip(evidence: Evidence, core: str, findings: Iterator[Finding]) -> Findings:
+    """A dip that noise hides would be a departure too."""
+    supply, found = evidence.supplies[core], list(findings)
+    yield from _unless_it_ripples(supply, iter(found))
+    if found and supply.signal.instrument.noise_v:
+        levels = (each for each in recommended_range(evidence, core) if isinstance(each, Finding))
+        if any(level.status == UNCHECKED and level.sign > 0 for level in levels):
+            yield Obstacle(
+                NOISE, f"{core} may also have dipped out of its range", "take fewer volts a division"
+            )
 
 
 def core_hold(evidence: Evidence, core: str, high: str) -> Findings:
     held = evidence.supplies[high].on.inverse().lasted(evidence.supplies[core].leaves)
     text = f"{core} left its range {{}} after {high} had discharged"
-    return _unless_it_ripples(evidence.supplies[core], evidence.limit("core_hold_us").at_least(held, text))
+    return _unless_it_may_dip(evidence, core, evidence.limit("core_hold_us").at_least(held, text))
 
 
 def reset_asserted(evidence: Evidence, pin: str, high: str) -> Findings:

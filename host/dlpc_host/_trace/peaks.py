@@ -16,6 +16,7 @@ from dlpc_host._trace.signals import Analog, Floats
 # Assumed, and tried by `make scopes`.
 _HIDING_SIGMAS = 3.5  # By how much noise can hide a peak that was seen once.
 _BRIEF_SAMPLES = 8  # A run this long that reads past a limit never passes, though noise could explain it.
+_RIPPLE_SAMPLES = 128
 _MOST_WEIGHED_SAMPLES = 1 << 16
 
 
@@ -71,6 +72,9 @@ def _through_noise(signal: Analog, outward: int, top: int) -> tuple[int, float, 
         best = run if run.proven_v > best.proven_v else best
         if run.width >= _BRIEF_SAMPLES * instrument.alike_samples:
             brief_v = max(brief_v, mean_v)
+        if run.width == _RIPPLE_SAMPLES:  # The winner may be too short to show a ripple.
+            rows_v = signal.volts[run.first : run.first + run.width].reshape(4, -1)
+            brief_v = max(brief_v, min(mean_v + ripple_v(instrument, rows_v), top_v))
         means_v, width = pairs_v[::2], 2 * width
 
     # The more rivals come close to the winner, the more of its lead is luck, and the less can be hidden.
