@@ -13,6 +13,7 @@ from dlpc_host._cli.main import COMMANDS
 from dlpc_host._sim import design
 from dlpc_host._sim.faults import KINDS
 from tests.support import ROOT
+from tests.support import program as installed
 from tools.write_docs import PAGES, filled
 
 # What only a Pico can answer. Such a command must get as far as finding that it is not there.
@@ -41,6 +42,8 @@ def test_the_commands_end_as_the_page_says(page, dlpc, tmp_path, monkeypatch):
         program, *words = shlex.split(line, comments=True)
         if program == "make":
             assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+        elif program == "ngspice":
+            subprocess.run([installed(program), *words], check=True, capture_output=True)
         elif absent := next(filter(words.__contains__, HARDWARE), None):
             result = dlpc(*(tmp_path / "absent" if word == absent else word for word in words))
             assert HARDWARE[absent] in result.err, line

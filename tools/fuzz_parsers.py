@@ -13,11 +13,11 @@ with atheris.instrument_imports(include=["dlpc", "dlpc_host"]):
     from dlpc.remote import framing
     from dlpc_host import InputError
     from dlpc_host._bench import scenario
-    from dlpc_host._captures import sigrok, table, vcd  # noqa: F401  The reader imports them late.
-    from dlpc_host._captures.reader import read_capture
     from dlpc_host._fuzz import cases
     from dlpc_host._fuzz.protocols import link_line
     from dlpc_host._inputs.tables import load_table
+    from dlpc_host._readers import isf, sigrok, spice, stacked, vcd  # noqa: F401  The reader imports them late.
+    from dlpc_host._readers.reader import read_capture
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 _CAPTURE_SEEDS = (
@@ -26,6 +26,9 @@ _CAPTURE_SEEDS = (
     "Model,MSO\nSample Interval,1e-6\n\nTIME;CH1\n0,0;1,5\n0,1;1,6\n",
     "$timescale 1 ns $end $scope module a $end $var wire 1 ! PARKZ $end $var real 64 % VDD $end\n"
     "$var wire 2 & BUS $end $upscope $end $enddefinitions $end\n#0\n0!\nr0 %\nb10 &\n#5\n1!\nr1.8 %\nx!\n",
+    "Title: a\nFlags: real\nNo. Variables: 2\nNo. Points: 2\nVariables:\n 0 time time\n 1 v(a) voltage\n"
+    "Values:\n0 0\n 1\n1 1e-3\n 2\n",
+    ":WFMP:BYT_N 1;BN_F RI;PT_F ENV;XIN 1E-3;YMU 0.5;:CURV #14abcd",
     "SR[device 1]\ncapturefile=logic-1\ntotal probes=2\nsamplerate=1 MHz\nprobe1=SCL\nunitsize=1\n"
     "total analog=1\nanalog3=VDD\n\0\1\3\2\1",
 )

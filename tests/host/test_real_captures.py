@@ -33,6 +33,33 @@ def test_every_instrument_file_reads_with_its_known_values(dlpc, corpus):
         assert found == pytest.approx([facts[key] for key in keys], rel=1e-9, abs=1e-12), path
 
 
+def test_every_awkward_format_gives_its_known_values_or_is_refused(dlpc, corpus):
+    for path, facts in listed(corpus / "formats"):
+        run = dlpc("info", path, "--json")
+        if "message" in facts:
+            assert facts["message"].lower().rstrip(".") in run.err, path
+            continue
+        first, names = run.json["channels"][0], [channel["name"] for channel in run.json["channels"]]
+        keys = ("start_s", "end_s", "first_channel_min", "first_channel_max")
+        found = [run.json["start_s"], run.json["end_s"], first["min"], first["max"]]
+        assert (found, names) == (
+            pytest.approx([facts[key] for key in keys]),
+            facts.get("channels", names),
+        ), path
+
+
+def test_the_formats_that_were_misread_in_silence_now_give_the_right_result(dlpc, corpus):
+    owon = corpus / "formats/owon_time_counts_down.csv"
+    run = dlpc("check", "DLP4710", owon, "--map", "VOFFSET=CH1", "--map", "VBIAS=CH2", "--json")
+    assert "up.bias_delay" in run.with_status("fail")
+    for name in ("vcd_values_before_first_time_i2c.vcd", "i2c_scl_bounces_2ns.vcd"):
+        found = dlpc("decode", "DLP4710", corpus / "formats" / name, "--json").json
+        assert ([item["data"] for item in found["transactions"]], len(found["warnings"])) == (
+            ["36d4"],
+            "2ns" in name,
+        )
+
+
 def test_wall_clock_times_keep_their_nanoseconds(dlpc, corpus):
     assert (
         dlpc("info", corpus / "captures/saleae2_digital_iso8601.csv", "--json").json["span_s"] == 0.013908435

@@ -8,8 +8,8 @@ import numpy as np
 
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._captures.assembly import Setup, assemble
-from dlpc_host._captures.channels import Capture, Channel
 from dlpc_host._inputs.devices import find_device
+from dlpc_host._readers.channels import Capture, Channel
 from dlpc_host._rules.checker import check
 from dlpc_host._trace.names import analog_signals
 from dlpc_host._trace.signals import Logic, Trace

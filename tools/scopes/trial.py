@@ -10,7 +10,7 @@ import numpy as np
 from dlpc import devices
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._captures.assembly import Setup, assemble
-from dlpc_host._captures.channels import Capture, Channel
+from dlpc_host._readers.channels import Capture, Channel
 from dlpc_host._rules.checker import check_captures
 from dlpc_host._rules.report import Report
 from tools.scopes.boards import NOMINAL_V, Floats, random_board

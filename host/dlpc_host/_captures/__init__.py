@@ -1,1 +1,1 @@
-"""Instruments' files, read into channels and then into a trace."""
+"""From the channels of a capture to the signals of a DMD, and from captures to a verdict."""

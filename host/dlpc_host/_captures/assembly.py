@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dlpc.devices.description import Device
-from dlpc_host._captures.channels import LOGIC, LONGEST_SPAN_S, Capture
 from dlpc_host._captures.clipping import Range, beside_others
 from dlpc_host._captures.estimate import estimate
 from dlpc_host._captures.matching import Source, group_wires, match_channels, tied
-from dlpc_host._captures.reader import read_capture
-from dlpc_host._captures.sampling import gaps_ps
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_NS
+from dlpc_host._readers.channels import LOGIC, LONGEST_SPAN_S, Capture
+from dlpc_host._readers.reader import read_capture
+from dlpc_host._readers.sampling import gaps_ps
 from dlpc_host._reports.progress import Progress
 from dlpc_host._trace.bounds import Bounded
 from dlpc_host._trace.crossings import crossings
@@ -27,6 +27,7 @@ from dlpc_host._trace.names import LOAD_GROUPS, analog_signals, data_pairs, legs
 from dlpc_host._trace.signals import UNKNOWN, Analog, Ints, Logic, Trace
 
 MOST_GAPS = 1000
+MOST_RATE_HZ = 1e12
 _HYSTERESIS_V = 0.05  # Each side of a logic threshold.
 _PAIR_HYSTERESIS_V = 0.02
 
@@ -43,15 +44,16 @@ class Setup(NamedTuple):
     maps: Sequence[str] = ()
     ties: Sequence[str] = ()
     gain_error: float = 0
+    rate_hz: float = 0  # For a file that has no times.
 
 
-def read_with_progress(path: Path) -> Capture:
+def read_with_progress(path: Path, rate_hz: float = 0) -> Capture:
     with Progress() as progress:
-        return read_capture(path, lambda share: progress.show(f"reading: {share:.0%}"))
+        return read_capture(path, lambda share: progress.show(f"reading: {share:.0%}"), rate_hz)
 
 
 def load_trace(device: Device, paths: list[Path], setup: Setup) -> Loaded:
-    return assemble(device, [read_with_progress(path) for path in dict.fromkeys(paths)], setup)
+    return assemble(device, [read_with_progress(path, setup.rate_hz) for path in dict.fromkeys(paths)], setup)
 
 
 def assemble(device: Device, captures: list[Capture], setup: Setup) -> Loaded:
@@ -100,6 +102,7 @@ def _align(captures: list[Capture]) -> None:
 def _gaps_ps(sources: list[Source]) -> tuple[tuple[int, int], ...]:
     """A gap in any voltage is a gap in all. Logic is often listed by its changes, so it shows none."""
     sampled = [source for source in sources if source.channel.unit != LOGIC and not source.channel.held]
+    sampled = [source for source in sampled if source.channel.resolution_ps]
     axes = {id(source.channel.times_ps): source.channel.times_ps for source in sampled}
     merged: list[tuple[int, int]] = []
     for from_ps, until_ps in sorted(gap for times_ps in axes.values() for gap in gaps_ps(times_ps)):
@@ -130,7 +133,10 @@ def _analog(source: Source, range_v: Range | None, gain_error: float) -> Analog:
         if not interval_ps or np.mean(steps_ps == interval_ps) <= 0.9:  # A simulator's, and not samples.
             interval_ps, volts = 0, volts.repeat(2)
             times_ps = np.append(times_ps.repeat(2)[1:], source.capture.end_ps)
-    signal = _within_range(Analog(times_ps, volts, Instrument(interval_ps, gain_error=gain_error)))
+    floor_v, ceiling_v = sorted(edge_v * source.gain + source.offset for edge_v in channel.clipped_v)
+    step_v = channel.step_v * abs(source.gain)
+    stated = Instrument(interval_ps, step_v, gain_error=gain_error, screen_v=(floor_v, ceiling_v))
+    signal = _within_range(Analog(times_ps, volts, stated))
     if interval_ps:
         signal.instrument = estimate(signal, range_v)
     return signal

@@ -30,7 +30,7 @@ def estimate(signal: Analog, range_v: Range | None = None) -> Instrument:
     """Complete what a file says of its instrument. A rail's range lets its rests and its top be told."""
     stated, windows_v, count = signal.instrument, _windows(signal.volts), len(signal.volts)
     ends_v = float(signal.block_bounds_v[0].min()), float(signal.block_bounds_v[1].max())
-    step_v = stated.step_v or _step_v(windows_v if count > _MOST_SAMPLES else signal.volts[None])
+    step_v = max(stated.step_v, _step_v(windows_v if count > _MOST_SAMPLES else signal.volts[None]))
     # A window that keeps to the furthest value may be cut off there, and would hide the noise.
     stuck = np.isin(windows_v, [end_v for end_v in ends_v if abs(end_v) > 2 * step_v]).mean(axis=1) > 0.3
     noise, own_v = _channel_noise(windows_v, stuck, step_v, abs(range_v[1]) if range_v else math.inf)

@@ -4,16 +4,18 @@ import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dlpc.devices.description import Device
-from dlpc_host._captures.channels import LOGIC, Capture, Channel
 from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.units import parse_quantity
+from dlpc_host._readers.channels import LOGIC, Capture, Channel, envelope
 from dlpc_host._trace.names import LOAD_GROUPS, analog_signals, bus_inputs, logic_signals
 
+_ENVELOPE_END = re.compile(r"(.+?)[ _(]+(min|max)(?:imum)?\)?", re.IGNORECASE)
 _OPTIONS = {"gain": "", "offset": "V", "threshold": "V"}
 # Other names for a signal, as `_plain` writes them. One counts only where the device lacks it as a name.
 _ALIASES = {
@@ -62,7 +64,7 @@ def match_channels(
     ]
     by_plain = {alias: name for name in signals for alias in _ALIASES.get(name, ())}
     by_plain |= {_plain(name): name for name in signals}
-    sources = [Source(capture, channel) for capture in captures for channel in _with_bits(capture.channels)]
+    sources = [Source(capture, channel) for capture in captures for channel in _derived(capture.channels)]
     chosen: dict[str, Source] = {}
     for text in maps:
         for typed, source in _parse_map(text, sources):
@@ -117,6 +119,17 @@ def _names(source: Source) -> list[str]:
     return [source.channel.name, *source.channel.aliases, *lone]
 
 
+def _derived(channels: list[Channel]) -> Iterator[Channel]:
+    """A peak detector's two columns also make one channel, which has the peaks of both."""
+    yield from _with_bits(channels)
+    ends = [(found, channel) for channel in channels if (found := _ENVELOPE_END.fullmatch(channel.name))]
+    for (one, lows), (other, highs) in pairwise(ends):
+        if one[1] == other[1] and one[2].lower() != other[2].lower() and lows.times_ps is highs.times_ps:
+            times_ps = np.column_stack((lows.times_ps, lows.times_ps + lows.resolution_ps // 2)).ravel()
+            values = envelope(np.minimum(lows.values, highs.values), np.maximum(lows.values, highs.values))
+            yield Channel(one[1], lows.unit, np.sort(times_ps), values, -(-lows.resolution_ps // 2))
+
+
 def _with_bits(channels: list[Channel]) -> Iterator[Channel]:
     for channel in channels:
         if channel.unit != LOGIC or channel.bits == 1:
@@ -150,6 +163,10 @@ def _only(signal: str, sources: list[Source]) -> Source:
     for other in others:
         a, b = first.channel, other.channel
         if not (np.array_equal(a.times_ps, b.times_ps) and np.array_equal(a.values, b.values)):
+            if a.name == b.name and a.aliases and b.aliases:  # One name in two scopes.
+                first, other = (
+                    s._replace(channel=replace(s.channel, name=s.channel.aliases[0])) for s in (first, other)
+                )
             raise InputError(f"both {first} and {other} could be {signal}; choose one with --map")
     return first
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dlpc.devices.description import Device
-from dlpc_host._captures.assembly import Setup
+from dlpc_host._captures.assembly import MOST_RATE_HZ, Setup
 from dlpc_host._captures.judging import MOST_GAIN_ERROR
 from dlpc_host._inputs.devices import find_device
 from dlpc_host._inputs.tables import Table, load_table
@@ -13,7 +13,7 @@ from dlpc_host._rules.proof import SUBJECTS
 from dlpc_host._wire.profile import Profile, wire_profile
 
 MOST_CAPTURES = 100
-_SHARED_KEYS = ("tie", "accuracy")
+_SHARED_KEYS = ("tie", "accuracy", "rate")
 KEYS = ("description", "device", "require", "wire", "capture", *_SHARED_KEYS)
 CAPTURE_KEYS = ("name", "file", "files", "map", *_SHARED_KEYS)
 
@@ -39,7 +39,7 @@ def read_signoff(path: Path) -> Signoff:
     tables = [entry.allow(CAPTURE_KEYS) for entry in table.tables("capture")]
     if not 1 <= len(tables) <= MOST_CAPTURES:
         raise table.refuse("", f"needs from 1 to {MOST_CAPTURES} captures, each under [[capture]]")
-    shared = Setup((), _pairs(table, "tie"), table.quantity("accuracy", "", 0, MOST_GAIN_ERROR, 0))
+    shared = _setup(table, Setup())
     entries: dict[str, Entry] = {}
     for entry in (_entry(capture, path.parent, shared) for capture in tables):
         if entries.setdefault(entry.name, entry) is not entry:
@@ -55,10 +55,17 @@ def _entry(table: Table, folder: Path, shared: Setup) -> Entry:
     names = [str(name) for key in ("file", "files") for name in table.items(key)]
     if not names:
         raise table.refuse("", "'file' is missing")
-    gain_error = table.quantity("accuracy", "", 0, MOST_GAIN_ERROR, shared.gain_error)
-    setup = Setup(_pairs(table, "map"), [*shared.ties, *_pairs(table, "tie")], gain_error)
     paths = [_beside(folder, name) for name in names]
-    return Entry(table.text("name", "") or ", ".join(names), paths, setup, table)
+    return Entry(table.text("name", "") or ", ".join(names), paths, _setup(table, shared), table)
+
+
+def _setup(table: Table, shared: Setup) -> Setup:
+    return Setup(
+        _pairs(table, "map"),
+        [*shared.ties, *_pairs(table, "tie")],
+        table.quantity("accuracy", "", 0, MOST_GAIN_ERROR, shared.gain_error),
+        table.quantity("rate", "Hz", 0, MOST_RATE_HZ, shared.rate_hz),
+    )
 
 
 def _beside(folder: Path, name: str) -> Path:

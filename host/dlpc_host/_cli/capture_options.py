@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from dlpc_host._captures.assembly import MOST_RATE_HZ
 from dlpc_host._cli import options
 from dlpc_host._inputs.errors import choose
 from dlpc_host._rules.proof import SUBJECTS
@@ -18,7 +19,15 @@ def add_captures(parser: argparse.ArgumentParser) -> None:
         metavar="SIGNAL=CHANNEL",
         help="say what a channel is; may be followed by ,gain=10 ,offset=0.1V and ,threshold=1.2V",
     )
+    add_rate(parser)
     options.add_wire(parser)
+
+
+def add_rate(parser: argparse.ArgumentParser) -> None:
+    rate = options.quantity("Hz", 1e-3, MOST_RATE_HZ)
+    parser.add_argument(
+        "--rate", type=rate, default=0, metavar="HZ", help="the sample rate of a file with no time"
+    )
 
 
 def add_require(parser: argparse.ArgumentParser) -> None:

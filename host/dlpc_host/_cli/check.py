@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
     profile = wire_profile(arguments.wire, device)
-    loaded = load_trace(device, arguments.files, Setup(arguments.map, arguments.tie, arguments.accuracy))
+    setup = Setup(arguments.map, arguments.tie, arguments.accuracy, arguments.rate)
+    loaded = load_trace(device, arguments.files, setup)
     report = judge_board(device, {"": loaded}, profile, arguments.require)
     if not arguments.json:
         print(printable("signals: " + capture_options.describe(loaded.sources)), end="\n\n")

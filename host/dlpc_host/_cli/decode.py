@@ -4,8 +4,9 @@ from dlpc_host._captures.assembly import Setup, load_trace
 from dlpc_host._cli import capture_options, options
 from dlpc_host._inputs.devices import find_device
 from dlpc_host._inputs.errors import InputError
-from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S
+from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, format_time
 from dlpc_host._reports.terminal import print_json, printable
+from dlpc_host._wire.i2c import SPIKE_PS, spikes_ps
 from dlpc_host._wire.profile import wire_profile
 from dlpc_host._wire.transactions import Transaction, bus_signals, changes_on_falling_edges, transactions
 
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
     profile = wire_profile(arguments.wire, device)
-    trace, _, warnings = load_trace(device, arguments.files, Setup(arguments.map))
+    trace, _, warnings = load_trace(device, arguments.files, Setup(arguments.map, rate_hz=arguments.rate))
     logic, buses = trace.logic, bus_signals(device)
     if not any(clock in logic and data in logic for clock, data in buses):
         needed = ", or ".join(" and ".join(pair) for pair in buses)
@@ -34,6 +35,10 @@ def run(arguments: argparse.Namespace) -> int:
         warnings.append(
             "SCPDI changes as SCPCLK falls, which is when a DMD reads it; read on the rising edge"
         )
+    for name in filter(logic.__contains__, ("SCL", "SDA")):
+        if len(times_ps := spikes_ps(logic[name])):
+            count = f"{len(times_ps)} spike{'s' if len(times_ps) > 1 else ''} under {format_time(SPIKE_PS)}"
+            warnings.append(f"{name} has {count}, the first at {format_time(times_ps[0])}; I2C ignores them")
     found = transactions(device, profile, trace, rising)
     if arguments.json:
         print_json({"device": device.name, "transactions": list(map(_as_json, found)), "warnings": warnings})

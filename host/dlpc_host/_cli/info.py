@@ -2,18 +2,19 @@ import argparse
 from pathlib import Path
 
 from dlpc_host._captures.assembly import read_with_progress
-from dlpc_host._cli import options
+from dlpc_host._cli import capture_options, options
 from dlpc_host._inputs.units import PS_PER_S, format_time
 from dlpc_host._reports.terminal import print_json, print_table, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
+    capture_options.add_rate(parser)
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    capture = read_with_progress(arguments.file)
+    capture = read_with_progress(arguments.file, arguments.rate)
     ranges = [channel.extremes() for channel in capture.channels]
     if arguments.json:
         start_s, end_s = (

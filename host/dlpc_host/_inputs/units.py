@@ -15,7 +15,12 @@ LONGEST_S = 86_400
 _SCALES: dict[str, dict[str, float]] = {
     "s": {"s": 1, "sec": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "min": 60},
     "V": {"V": 1, "mV": 1e-3},
-    "Hz": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
+    "Hz": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+    | {
+        prefix + word: 1000**power
+        for power, prefix in enumerate(("", "k", "M", "G"))
+        for word in ("S/s", "Sa/s")
+    },
     "W": {"W": 1, "mW": 1e-3},
     "ohm": {"ohm": 1, "Ω": 1, "k": 1e3, "kohm": 1e3, "kΩ": 1e3, "M": 1e6},
     "lm": {"lm": 1},

@@ -174,7 +174,9 @@ def _left(evidence: Evidence, supply: Supply, departs_ps: int, left_ps: int) -> 
         return
     stay, cut_off = _longest_stay(supply, departs_ps, int(until_ps)), until_ps == signal.end_ps
     if stay and stay.stands_out and (not cut_off or _dropped_to(supply, departs_ps, stay)):
-        yield from _reaches(evidence, supply, stay.level(supply))
+        for found in _reaches(evidence, supply, stay.level(supply)):
+            # Just inside its range, it is the ripple that decides.
+            yield from _innermost(evidence, supply, *stay[:2]) if found.status == PASS else [found]
     elif cut_off:
         yield Obstacle(WINDOW, f"the capture ends too soon to tell if {supply.name} sagged or was turned off")
 

@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlpc_host._trace.signals import Logic
+from dlpc_host._trace.signals import Ints, Logic
+
+SPIKE_PS = 50_000  # An I2C input suppresses anything shorter.
+_SKEW_PS = 100_000  # Assumed: how far SDA may seem to lead a falling SCL. A start is held for 260 ns or more.
 
 
 class I2cTransfer(NamedTuple):
@@ -16,9 +19,22 @@ class I2cTransfer(NamedTuple):
     spare_bits: int
 
 
+def spikes_ps(wire: Logic) -> Ints:
+    """When each pulse began that a receiver would not see."""
+    return wire.edges_ps[:-1][np.diff(wire.edges_ps) < SPIKE_PS]
+
+
+def _without_spikes(wire: Logic) -> Logic:
+    kept = ~np.isin(wire.times_ps, spikes_ps(wire))
+    return Logic.from_samples(wire.times_ps[kept], wire.values[kept], wire.end_ps, wire.resolution_ps)
+
+
 def i2c_transfers(clock: Logic, data: Logic) -> list[I2cTransfer]:
-    # SDA moves under a high SCL only to start or stop. If both move in one sample, it was data.
-    framing = (clock.at(data.edges_ps) == 1) & (clock.at(data.edges_ps - 1) == 1)
+    clock, data = _without_spikes(clock), _without_spikes(data)
+    # SDA moves under a high SCL only to start or stop. If both move together, it was data.
+    framing = np.all(
+        [clock.at(np.minimum(data.edges_ps + lag_ps, clock.end_ps)) == 1 for lag_ps in (-1, _SKEW_PS)], axis=0
+    )
     marks_ps, starts = data.edges_ps[framing], data.values[1:][framing] == 0
     bounds = clock.rises_ps.searchsorted(np.append(marks_ps, clock.end_ps + 1))
     levels, transfers = data.at(clock.rises_ps) == 1, []

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow
 import pyarrow.csv
 
-from dlpc_host._captures.layout import COMMENT_MARKS, HEX, NUMBER, WALL_CLOCK, Column, Layout, split
 from dlpc_host._inputs.errors import InputError
+from dlpc_host._readers.headings import split_quantity
+from dlpc_host._readers.layout import BITS, COMMENT_MARKS, NUMBER, QUANTITY, WALL_CLOCK, Column, Layout, split
 from dlpc_host._trace.signals import Floats
 
 LineNumber = Callable[[], int]  # Lines are counted only when a message needs one.
@@ -96,9 +97,19 @@ class RowParser:
         try:
             if cell.casefold() in _WORDS:
                 return _WORDS[cell.casefold()]
-            if column.syntax == HEX:
-                return int(cell, 16) & (1 << 52) - 1
+            if column.syntax == BITS:
+                return (
+                    np.inf
+                    if "x" in cell.lower().removeprefix("0x")
+                    else int(cell, column.base) & (1 << 52) - 1
+                )
+            if column.syntax == QUANTITY and (quantity := split_quantity(cell)):
+                if quantity[1] != column.heading.unit:
+                    raise InputError(f"{cell[:40]!r} is in a column of {column.heading.unit}")
+                return self._number(quantity[0]) * quantity[2] / column.heading.scale
             return self._seconds(cell) if column.syntax == WALL_CLOCK else self._number(cell)
+        except InputError:
+            raise
         except (ValueError, OverflowError):
             what = (
                 f"a number with {self._layout.decimal!r} as its decimal mark" if "," in cell else "a number"

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dlpc_host._captures.channels import LOGIC, LONGEST_SPAN_S, MOST_SAMPLES, Capture, Channel
-from dlpc_host._captures.sampling import sample_interval_ps
-from dlpc_host._captures.text import TextFile
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_S
+from dlpc_host._readers.channels import LOGIC, LONGEST_SPAN_S, MOST_SAMPLES, Capture, Channel
+from dlpc_host._readers.sampling import sample_interval_ps
+from dlpc_host._readers.text import TextFile
 from dlpc_host._trace.signals import UNKNOWN, Ints
 
 LONGEST_HEADER_BYTES = 1 << 25
@@ -49,7 +49,7 @@ def read_vcd(text: TextFile) -> Capture:
     for block in chain([header[end.end() :]], blocks):
         body.feed(block)
     body.finish()
-    if body.start is None:
+    if body.start is None or not body.timed:
         raise InputError("holds no times, so it is not a waveform")
 
     def in_ps(ticks: Ints) -> Ints:
@@ -137,7 +137,7 @@ class _Body:
     def __init__(self, keys: set[int], first_line: int, unit_fs: int) -> None:
         self.changes: dict[int, list[tuple[Ints, NDArray[Any]]]] = defaultdict(list)
         self.start: int | None = None
-        self.now = 0
+        self.now, self.timed = 0, False
         self.warnings: list[str] = []
         self._keys = np.array(sorted(keys), np.uint64)
         self._line, self._count = first_line, 0
@@ -208,7 +208,10 @@ class _Body:
             spans = zip(starts[vectors].tolist(), ends[vectors].tolist(), strict=True)
             values[is_vector] = [self._vector(text, start, end) for start, end in spans]
         self._keep(owners, ticks[np.cumsum(is_time)[changed]], values)
+        if self.start is None and len(changed) and not is_time[: changed[0]].any():
+            self.start = 0  # Values that come before the first time hold from zero.
         if len(ticks) > 1:
+            self.timed = True
             self.start, self.now = int(ticks[1]) if self.start is None else self.start, int(ticks[-1])
 
     def _times(self, text: bytes, data: NDArray[np.uint8], starts: Ints, ends: Ints) -> Ints:

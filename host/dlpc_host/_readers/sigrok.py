@@ -1,16 +1,16 @@
 """Reads a sigrok session: a zip of settings and raw samples."""
 
 import configparser
-import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from dlpc_host._captures.channels import (
+from dlpc_host._inputs.errors import InputError
+from dlpc_host._inputs.units import PS_PER_S
+from dlpc_host._readers.channels import (
     LARGEST_FILE_BYTES,
     LOGIC,
     LONGEST_SPAN_S,
@@ -19,21 +19,14 @@ from dlpc_host._captures.channels import (
     Channel,
     OnProgress,
 )
-from dlpc_host._inputs.errors import InputError
-from dlpc_host._inputs.units import PS_PER_S
 from dlpc_host._trace.signals import Ints
 
 _LARGEST_METADATA_BYTES = 1 << 20
 _BLOCK_SAMPLES = 1 << 22
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, UnicodeError)
 
 
-def read_session(path: Path, on_progress: OnProgress) -> Capture:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return _Session(archive, on_progress).read(path)
-    except _ZIP_ERRORS as error:
-        raise InputError(f"a damaged zip file: {error}") from None
+def read_session(path: Path, archive: zipfile.ZipFile, on_progress: OnProgress) -> Capture:
+    return _Session(archive, on_progress).read(path)
 
 
 class _Session:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from dlpc_host._captures.channels import LOGIC
+from dlpc_host._readers.channels import LOGIC
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _PREFIX_WORDS = {"": "", "kilo": "k", "milli": "m", "micro": "u", "nano": "n", "pico": "p"}
@@ -18,13 +18,17 @@ _UNITS = (
         for spelt in (long, prefix)
     }
     | {"min": ("s", 60.0), "logic": (LOGIC, 1.0), "value": ("", 1.0), "sequence": ("", 1.0)}
-    | {"hz": ("Hz", 1.0), "khz": ("Hz", 1e3), "mhz": ("Hz", 1e6), "w": ("W", 1.0), "db": ("dB", 1.0)}
+    | {"hz": ("Hz", 1.0), "khz": ("Hz", 1e3), "mhz": ("Hz", 1e6), "ghz": ("Hz", 1e9)}
+    | {"w": ("W", 1.0), "db": ("dB", 1.0)}
 )
 _TIME_NAMES = re.compile(
     r"(elapsed|relative|rel)?[ _]?(time|time[ _]?stamp)|t|x|x-axis|zeit|temps|tiempo|tempo"
-    r"|tijd|tid|czas|时间|時間"
+    r"|tijd|tid|czas|время|时间|時間"
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
+NUMERIC = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
+_QUANTITY = re.compile(rf"({NUMERIC.pattern})\s*([^\W\d_]+)", re.IGNORECASE)
+_ONLY_A_UNIT = re.compile(r"(?:in\s+(?=\w?s$)|time unit:\s*)(\w+)", re.IGNORECASE)
 _SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|\s*[_/, ]\s*)([^\W\d_]+)|(ch\d+)(m?[va])", re.IGNORECASE)
 
 
@@ -40,11 +44,27 @@ class Heading(NamedTuple):
 
 
 def find_unit(text: str) -> tuple[str, float] | None:
-    return _UNITS.get(text.strip("()[] ").casefold().replace("μ", "u"))
+    return _UNITS.get(text.strip("()[] ").casefold().replace("μ", "u").removeprefix("unit:").strip())
+
+
+def split_quantity(cell: str) -> tuple[str, str, float] | None:
+    """The number, the unit and its scale, in a cell such as `1.5 ms`."""
+    found = _QUANTITY.fullmatch(cell[:64])
+    unit = found and find_unit(found[2])
+    return (found[1], *unit) if found and unit and unit[0] not in ("", LOGIC) else None
 
 
 def parse_heading(cell: str) -> Heading:
-    text = cell.strip().lstrip("#%").strip()[:200]
+    text = cell.strip().lstrip("#%*").strip()[:200]
+    if found := _ONLY_A_UNIT.fullmatch(text):
+        return Heading("time", *(find_unit(found[1]) or (found[1], 1.0)))
+    heading = _named(text)
+    # Owon's CH1_Voltage is CH1, and SignalTap puts the whole path before a name.
+    short = re.sub(r"(?i)[_ ]voltage$|^.*\|", "", heading.name)
+    return heading if short in (heading.name, "") else heading._replace(aliases=(*heading.aliases, short))
+
+
+def _named(text: str) -> Heading:
     if found := _BRACKETED.fullmatch(text):
         name, inside = found.groups()
         if name.upper() in ("V", "I", "X") and not (name.upper() == "X" and find_unit(inside)):

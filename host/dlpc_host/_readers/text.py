@@ -1,40 +1,53 @@
 """A long text file, however it was saved, as blocks of UTF-8 with plain line ends."""
 
 import codecs
+import io
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from dlpc_host._captures.channels import OnProgress
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.files import detect_encoding
+from dlpc_host._readers.channels import OnProgress
 
 HEAD_BYTES = 1 << 18  # Whatever comes before the samples must fit in this.
 BLOCK_BYTES = 1 << 22
 LONGEST_LINE_BYTES = 1 << 24
 _USUAL_LINE_BYTES = 1024
+_CONTROL_CODES = re.compile(r"[\x01-\x08\x0e-\x19]")
+
+
+def is_text(head: bytes) -> bool:
+    """A few control codes may be in a heading, or pad the end."""
+    letters = head.decode(detect_encoding(head), "replace").rstrip("\0")
+    return "\0" not in letters and len(_CONTROL_CODES.findall(letters)) <= 4 + len(letters) / 50
 
 
 class TextFile:
-    def __init__(self, path: Path, on_progress: OnProgress) -> None:
+    """`content` stands in for the file's own: a part of it, or a sheet."""
+
+    def __init__(self, path: Path, on_progress: OnProgress, content: bytes | None = None) -> None:
         self.path = path
-        self._on_progress = on_progress
-        self.size_bytes = path.stat().st_size
-        with path.open("rb") as file:
+        self._on_progress, self._content = on_progress, content
+        self.size_bytes = path.stat().st_size if content is None else len(content)
+        with self._open() as file:
             self._encoding = detect_encoding(file.read(HEAD_BYTES))
         self.head = next(self.blocks(HEAD_BYTES), b"")
         if not self.head.strip():
             raise InputError("is empty")
         if b"\0" in self.head.rstrip(b"\0"):
-            raise InputError("is not text, nor a sigrok session; export the waveform as CSV or VCD")
+            raise InputError("begins as text, but is not text throughout")
+
+    def _open(self) -> BinaryIO:
+        return self.path.open("rb") if self._content is None else io.BytesIO(self._content)
 
     def blocks(self, size_bytes: int = 0) -> Iterator[bytes]:
         """Whole lines. Only the last block can lack its line end, and it is then that line alone."""
         decoder = codecs.getincrementaldecoder(self._encoding)("replace")
         pending = b""
-        with self.path.open("rb") as file:
+        with self._open() as file:
             while raw := _read_to_a_line_end(file, size_bytes or BLOCK_BYTES):
                 self._on_progress(file.tell() / max(self.size_bytes, 1))
                 if self._encoding != "utf-8":

@@ -11,24 +11,27 @@ from itertools import islice
 
 import numpy as np
 
-from dlpc_host._captures.channels import LOGIC, LONGEST_SPAN_S, MOST_SAMPLES, Capture, Channel
-from dlpc_host._captures.layout import HEX, NUMBER, Column, Layout, find_layout, split
-from dlpc_host._captures.rows import LineNumber, RowParser, holds_samples
-from dlpc_host._captures.sampling import sample_interval_ps, spread_repeats
-from dlpc_host._captures.text import TextFile
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_S
+from dlpc_host._readers.channels import LOGIC, LONGEST_SPAN_S, MOST_SAMPLES, Capture, Channel
+from dlpc_host._readers.columns import BUS
+from dlpc_host._readers.dialects import find_layout
+from dlpc_host._readers.layout import BITS, NUMBER, WALL_CLOCK, Column, Layout, split
+from dlpc_host._readers.rows import LineNumber, RowParser, holds_samples
+from dlpc_host._readers.sampling import sample_interval_ps, spread_repeats
+from dlpc_host._readers.text import TextFile
 from dlpc_host._trace.signals import UNKNOWN, Floats, Ints
 
 _OVER_RANGE = 1e30  # SCPI instruments write 9.9E+37 for what they could not measure.
 _THREADS = min(os.cpu_count() or 1, 4)
 LARGE_FILE_BYTES = 1 << 25  # Beyond this, samples are kept in single precision.
 _CHUNK_ROWS = 1 << 15
+_OWON_CHANNEL = re.compile(r"ch\d ?\(mv\)", re.IGNORECASE)
 _EPOCH_S = 1e8  # A time beyond this is a date.
 
 
-def read_table(text: TextFile) -> Capture:
-    return _Reader(text, find_layout(text.head.decode(errors="replace"))).read()
+def read_table(text: TextFile, rate_hz: float = 0) -> Capture:
+    return _Reader(text, find_layout(text.head.decode(errors="replace"), rate_hz)).read()
 
 
 class _Reader:
@@ -52,6 +55,13 @@ class _Reader:
                 )
             times_ps, order, resolution_ps = axes[key]
             channels += _channels(column, times_ps, columns.pop(column.index)[order], resolution_ps)
+        for channel in channels:
+            if layout.is_simulated:  # It has no logic levels, even where a source moves between 0 V and 1 V.
+                channel.unit, channel.resolution_ps = "V" if channel.unit == LOGIC else channel.unit, 0
+            elif (
+                layout.interval_s and channel.unit == LOGIC
+            ):  # Where only changes are listed, a guess is coarse.
+                channel.resolution_ps = min(channel.resolution_ps, round(layout.interval_s * PS_PER_S) or 1)
         start_ps = min(int(times_ps[0]) for times_ps, _, _ in axes.values())
         end_ps = max(int(times_ps[-1]) for times_ps, _, _ in axes.values())
         origin_ns = self._parser.origin_ns
@@ -134,7 +144,7 @@ class _Reader:
 
     def _axis(self, column: Column | None, stated: Floats) -> tuple[Ints, slice | Ints, int]:
         """Ascending times, the rows that they belong to, and the sample interval."""
-        layout = self._layout
+        layout, rows = self._layout, len(stated)
         order: slice | Ints = slice(None)
         if not np.isfinite(stated).all():
             order = np.flatnonzero(~np.isnan(stated))
@@ -162,10 +172,10 @@ class _Reader:
         for start in range(0, len(stated), _CHUNK_ROWS):
             times_ps[start : start + _CHUNK_ROWS] = np.rint(stated[start : start + _CHUNK_ROWS] * PS_PER_S)
         if times_ps[0] > times_ps[-1] and (times_ps[1:] <= times_ps[:-1]).all():
-            times_ps, order = (
-                times_ps[::-1].copy(),
-                np.arange(len(stated))[::-1] if isinstance(order, slice) else order[::-1],
-            )
+            if self._counts_down(column):
+                times_ps = -times_ps
+            else:
+                times_ps, order = times_ps[::-1].copy(), np.arange(rows)[order][::-1]
         if (times_ps[1:] > times_ps[:-1]).all():
             return times_ps, order, sample_interval_ps(times_ps)
         if (backwards := times_ps[1:] < times_ps[:-1]).any():
@@ -174,8 +184,24 @@ class _Reader:
             raise self._at_row(row if isinstance(order, slice) else int(order[row]), cause)
         if times_ps[0] == times_ps[-1]:
             raise InputError("every row has the same time, so it is not a waveform")
-        times_ps = spread_repeats(times_ps)
+        times_ps = times_ps if layout.is_simulated else spread_repeats(times_ps)
         return times_ps, order, sample_interval_ps(times_ps)
+
+    def _counts_down(self, time: Column | None) -> bool:
+        """For times that fall: whether the rows are still in their true order, or the newest is first."""
+        layout = self._layout
+        if layout.rows_counted > 0 and layout.format == "Owon":
+            layout.warnings.append("Owon's times count down, so their signs were changed")
+            return True
+        dated = bool(self._parser.origin_ns) or (time is not None and time.syntax == WALL_CLOCK)
+        like_owon = all(_OWON_CHANNEL.fullmatch("".join(c.heading.aliases[:1])) for c in layout.channels)
+        if not dated and (layout.rows_counted > 0 or (like_owon and not layout.rows_counted)):
+            raise InputError(
+                "its times fall, and it may be a count-down or a list with the newest first; "
+                "put the rows in their true order, with times that rise"
+            )
+        layout.warnings.append("its times fall, so the last row was taken as the earliest")
+        return False
 
     def _at_row(self, row: int, cause: str) -> InputError:
         lines = (
@@ -206,8 +232,12 @@ def _channels(column: Column, times_ps: Ints, values: Floats, resolution_ps: int
         times_ps, values = times_ps[filled], values[filled]
         low_value = values.min(initial=0)
         resolution_ps = max(resolution_ps, sample_interval_ps(times_ps))
-    if column.syntax == HEX:
+    if column.syntax == BITS:
         words, ends = np.where(np.isinf(values), UNKNOWN, values).astype(np.int64), re.findall(r"\d+", name)
+        if bus := BUS.fullmatch(name):
+            return [
+                Channel(bus[1], LOGIC, times_ps, words, resolution_ps, (), abs(int(bus[2]) - int(bus[3])) + 1)
+            ]
         low, high = sorted(map(int, ends)) if ends else (0, int(words.max(initial=1)).bit_length() - 1)
         bits = range(min(high - low + 1, 52))
         return [Channel(f"D{low + bit}", LOGIC, times_ps, words >> bit & 1, resolution_ps) for bit in bits]
