@@ -56,6 +56,8 @@ DIALECTS = {
         "Sampling Period,1E-3,/Waveform Data,/15,/25,/-5,",
     ),
     "Owon VDS": ("CH1", "#,Time(ms),CH1(mV)/0,0.00,1500/1,-1.00,2500/2,-2.00,-500"),
+    "Owon, one empty": ("CH1", "#,Time(ms),CH1(mV),CH2(mV)/0,0,1500,/1,-1,2500,/2,-2,-500,"),
+    "no units": ("VBIAS", "time,VBIAS/-,-/" + ROWS),
     "Owon HDS": (
         "CH1_Voltage",
         "Channel  :,CH1/Time interval  :,1000.00uS//index,CH1_Voltage(mV)/0,1500/1,2500/2,-500",
@@ -174,6 +176,7 @@ VCD_HEAD = "$timescale 1ns $end/$var wire 1 ! a $end/$enddefinitions $end/"
         ("name,type,start_time,duration/SPI,result,0.1,0.2", "protocol analyser's table"),
         ("Freq.\tV(out)/1\t2/10\t3", "line 1: none of 'Freq.', 'V(out)' is a time"),
         ("Sample,CH1/0,1/1,0", "is a time"),
+        ("; Sample rate: 1 MHz/time,A/n.a.,1/1,0/2,1", "line 3: 'n.a.' under 'time' is not a number"),
         (",VDD/0,0.1/1,1.8", "no time column; export it with time, or give --rate"),
         ("0.1/1.8/0.9", "the file has no time column"),
         ("0.1,5/1.8,5/0.9,5", "the first column is not a time"),

@@ -39,7 +39,9 @@ def find_columns(layout: Layout, above: list[tuple[int, list[str]]], samples: Ro
     if "x-axis" in settings.rows:  # A segmented save has another row under this one.
         above = [(line, row) for line, row in above if row is settings.rows["x-axis"]]
     line, names = above[-1] if above else (layout.first_line + 1, [])
+    _refuse_a_damaged_first_row(above, layout.width)
     remark = bool(names) and names[0].startswith(COMMENT_MARKS) and len(names) != layout.width
+    remark = remark and not (len(names) > layout.width and _has_time(names))
     if names and not remark and not is_setting(names):
         headings = [parse_heading(name) for name in _take_rigol_timing(layout, names, units)]
     else:
@@ -54,6 +56,19 @@ def find_columns(layout: Layout, above: list[tuple[int, list[str]]], samples: Ro
     columns = [column for column in columns if column.heading.name or _cells(column, samples)]
     columns = [column for column in columns if _choose_syntax(layout, column, samples, radixes)]
     _assign_times(layout, line, columns, samples, settings, rate_hz)
+
+
+def _has_time(row: list[str]) -> bool:
+    return any(parse_heading(cell).is_time for cell in row)
+
+
+def _refuse_a_damaged_first_row(above: list[tuple[int, list[str]]], width: int) -> None:
+    """It would pass for the headings."""
+    if len(above) > 1:
+        (_, names), (line, row) = above[-2:]
+        numbers = len(names) == len(row) == width > 1 and all(map(NUMERIC.fullmatch, row[1:]))
+        if numbers and _has_time(names) and not _has_time(row) and not is_setting(names):
+            raise InputError(f"line {line}: {row[0][:40]!r} under {names[0][:40]!r} is not a number")
 
 
 def _cells(column: Column, samples: Rows) -> list[str]:
@@ -82,7 +97,9 @@ def _from_settings(layout: Layout, settings: Settings, first_row: list[str]) -> 
         return []
     places = filled[1::2] if len(filled) == 2 * len(names) else filled[-len(names) :]
     headings = [Heading("time" if index in filled else "") for index in range(len(first_row))]
-    scales_v = settings.numbers("vertical scale") if layout.format == "GW Instek" and places == filled else []
+    scales_v = (
+        settings.numbers("vertical scale") if "memory length" in settings.rows and places == filled else []
+    )
     for order, (place, name) in enumerate(zip(places, names, strict=True)):
         text = "".join(settings.units[order : order + 1])
         unit, scale = find_unit(text) or (text, 1.0)
@@ -175,7 +192,7 @@ def _without_placeholders(row: list[str]) -> list[str]:
 def _is_units(row: list[str]) -> bool:
     named = [cell for cell in row if cell and not NUMERIC.fullmatch(cell[:64])]
     known = [bool(find_unit(cell)) or cell[0] + cell[-1] in ("()", "[]") for cell in named]
-    return bool(known) and known[0] and (all(known) or (len(known) > 1 and known[1]))
+    return not any(row) or (bool(known) and known[0] and (all(known) or (len(known) > 1 and known[1])))
 
 
 def _take_rigol_timing(layout: Layout, names: list[str], units: list[str]) -> list[str]:

@@ -25,6 +25,7 @@ _TIME_NAMES = re.compile(
     r"(elapsed|relative|rel)?[ _]?(time|time[ _]?stamp)|t|x|x-axis|zeit|temps|tiempo|tempo"
     r"|tijd|tid|czas|время|时间|時間"
 )
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 NUMERIC = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
 _QUANTITY = re.compile(rf"({NUMERIC.pattern})\s*([^\W\d_]+)", re.IGNORECASE)
@@ -55,7 +56,7 @@ def split_quantity(cell: str) -> tuple[str, str, float] | None:
 
 
 def parse_heading(cell: str) -> Heading:
-    text = cell.strip().lstrip("#%*").strip()[:200]
+    text = cell.strip().lstrip("#%*").strip()[:200].translate(_WIDE_BRACKETS)
     if found := _ONLY_A_UNIT.fullmatch(text):
         return Heading("time", *(find_unit(found[1]) or (found[1], 1.0)))
     heading = _named(text)
