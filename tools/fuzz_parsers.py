@@ -53,8 +53,10 @@ def captures(data: bytes, folder: Path) -> None:
 def scenarios(data: bytes, folder: Path) -> None:
     (folder / "scenario.toml").write_bytes(data)
     found = load_table(folder / "scenario.toml", scenario.KEYS)
-    if not any(isinstance(found.raw(key), str) for key in ("board", "wire")):  # They would name any file.
-        cases.read(found, folder, devices.names()[len(data) % 5])
+    if not any(
+        isinstance(found.raw(key), str) for key in ("board", "wire", "device")
+    ):  # They would name any file.
+        cases.read(found, folder, devices.find(devices.names()[len(data) % 5]))
 
 
 def link(data: bytes, folder: Path) -> None:

@@ -8,7 +8,7 @@ import machine
 import rp2
 from machine import Pin, mem32
 
-from dlpc import states
+from dlpc import parts, states
 from dlpc.devices.description import LSIF, Device
 from dlpc.hal import DMD, Hal
 from dlpc.program import Program
@@ -36,12 +36,12 @@ class Rp2040Hal(Hal):
         self._pins: dict[str, Pin] = {}
         self._fallen: dict[str, bool] = {}
         self._watchdog: machine.WDT | None = None
-        for name in self._gpios:
-            if name.startswith("EN_") or name in (device.release_pin, "SCPENZ", "HOST_IRQ", "DRIVER_ENZ"):
-                self._pins[name] = Pin(self._gpios[name], Pin.OUT, value=name in ("HOST_IRQ", "DRIVER_ENZ"))
-            elif name in (device.run_pin, device.warning_pin, "PG_OFFSET", "RESET_IRQZ") + device.read_lines:
-                pull = Pin.PULL_UP if name in (device.warning_pin, "RESET_IRQZ") else Pin.PULL_DOWN
-                self._pins[name] = Pin(self._gpios[name], Pin.IN, pull)
+        resting_high = device.pins(parts.RESTS_HIGH)
+        for name in device.pins(parts.OUTPUT | parts.SELECT):
+            self._pins[name] = Pin(self._gpios[name], Pin.OUT, value=name in resting_high)
+        for name in device.pins(parts.REQUEST | parts.INPUT | parts.REPLY):
+            pull = Pin.PULL_UP if name in resting_high else Pin.PULL_DOWN
+            self._pins[name] = Pin(self._gpios[name], Pin.IN, pull)
         for name in (device.run_pin, device.warning_pin):
             self._latch_falls(name)
         self._senses = {rail: self._sense(device, rail, settings["senses"][rail]) for rail in device.rails}

@@ -7,9 +7,10 @@ import sys
 
 import micropython
 
-from dlpc import devices, faults
+from dlpc import faults
 from dlpc.commands import host_port
 from dlpc.controller import Controller
+from dlpc.devices.description import from_plain
 from dlpc.remote.recorder import Recorder
 from dlpc.remote.server import Server
 from dlpc.sequences import video
@@ -74,7 +75,7 @@ async def _serve(controller: Controller, server: Server, i2c: "I2cTarget | None"
 def main(settings_path: str) -> None:
     with open(settings_path) as file:
         settings = json.load(file)
-    device = devices.find(settings["device"])
+    device = from_plain(settings.pop("device"))
     hal = Rp2040Hal(device, settings)
     recorder: Any = Recorder(hal, device, hal.measured_rails)
     controller = Controller(recorder, device, settings["profile"], settings["open_loop"])

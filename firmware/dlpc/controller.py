@@ -1,29 +1,22 @@
 """The controller: one asyncio task that walks the transition table, a method for each state."""
 
 from dlpc import faults, states
-from dlpc.devices.description import SCP, Device
+from dlpc.devices.description import Device
 from dlpc.faults import Shutdown
-from dlpc.hal import FOREVER, MIRROR_DRIVER, Hal, elapsed_us
+from dlpc.hal import FOREVER, Hal, elapsed_us
 from dlpc.link import Link
 from dlpc.program import ALL_LEDS, Program
-from dlpc.rails import Rails
 from dlpc.resets import ResetPath
 from dlpc.sequences import video
 from dlpc.thermometer import Thermometer
+from dlpc.waiting import MARGIN_US, Waiter
 from dlpc.wire import DEFAULT_PROFILE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from dlpc.wire import Profile
 
-# All assumed: TI publishes no time-outs.
-RISE_TIMEOUT_US = 100_000
-DISCHARGE_TIMEOUT_US = 500_000
-PROGRAM_TIMEOUT_US = 5000
-OPEN_LOOP_RAMP_US = 10_000
-RELEASE_US = 100
+PROGRAM_TIMEOUT_US = 5000  # Assumed.
 # A lane needs this many good delay taps in a row, out of 50 (DLPU062B).
 TRAINING_WINDOW_TAPS = 20
 
@@ -64,12 +57,14 @@ class Controller:
         self.found_id = 0  # What the DMD said that it is.
         self.starts = 0  # How many power-ups have begun.
         self.ready = False  # Whether host commands are answered. HOST_IRQ shows it.
-        self.init_us = 0  # The least time from a start until then, to imitate a slower controller.
+        self.init_us: int = getattr(device, "init_us", 0)  # The least time from a start until then.
+        self.standby = False  # Whether the host has asked for a stop by command, and not by the run pin.
         self.source: Program | None = None  # What `show` was last given.
         self.thermometer = Thermometer(hal, device)
         self._profile = profile
-        self._link = Link(hal, device, self.path.codec, open_loop)
-        self._rails = Rails(hal, device, self._switch_offset)
+        self._link = Link(hal, device, self.path.codec, open_loop, profile["registers"])
+        self._wait = Waiter(hal, self._check)
+        self._rails = device.supply.driver()(hal, device, self._link, self._wait, self._note)
         self._fast_park_program = self.path.single_command("park")
         self._park_program = self.path.normal_park()
         self._override: Program | None = None
@@ -124,6 +119,10 @@ class Controller:
         else:
             self.hal.stop()
 
+    def set_led_currents(self, codes: tuple[int, ...]) -> None:
+        """Red, green and blue, in the PMIC's own steps."""
+        self._rails.set_led_currents(codes)
+
     def trained(self, lane: int) -> bool:
         first, last = self.windows[lane]
         return last - first + 1 >= TRAINING_WINDOW_TAPS
@@ -132,8 +131,8 @@ class Controller:
         """Read or write a register on the host's behalf. Raises `Shutdown` if nothing valid comes back."""
         if self.state != states.DISPLAY:
             raise Shutdown(faults.LINK, f"registers are reachable in state display, not {self.state}")
-        # LSIF frames share their wires with resets, so the display restarts around the access.
-        pause = self.device.bus != SCP and self.hal.playing()
+        # Where frames share their wires with resets, the display restarts around the access.
+        pause = self.device.interface.carries_resets and self.hal.playing()
         if pause:
             self.hal.stop()
         try:
@@ -174,7 +173,7 @@ class Controller:
         while True:
             hal.pin_fell(device.run_pin)
             hal.pin_fell(device.warning_pin)
-            if hal.read_pin(device.run_pin) and hal.read_pin(device.warning_pin):
+            if hal.read_pin(device.run_pin) and hal.read_pin(device.warning_pin) and not self.standby:
                 break
             await hal.idle(FOREVER)
         self.cause, self.detail, self._aborted = faults.NONE, "", None
@@ -183,15 +182,14 @@ class Controller:
         self.override(None)
 
     async def _core_up(self) -> None:
-        await self._raise(self.device.core_rails)
+        await self._rails.raise_core()
 
     async def _release(self) -> None:
         """No input may go high before the core rails have settled (DLPS056B 9.1)."""
-        await self._wait_at_least(RELEASE_US)  # A rail that reads as just in range may not quite be.
-        if self.device.bus == SCP:
-            self.hal.write_pin("SCPENZ", True)
-        self.hal.write_pin(self.device.release_pin, True)
-        await self._wait_at_least(RELEASE_US)
+        await self._wait.at_least(MARGIN_US)  # A rail that reads as just in range may not quite be.
+        for pin in self.device.interface.enables + (self.device.release_pin,):
+            self.hal.write_pin(pin, True)
+        await self._wait.at_least(MARGIN_US)
 
     async def _identify(self) -> None:
         self._check()
@@ -201,26 +199,20 @@ class Controller:
                 raise Shutdown(faults.WRONG_DMD, f"id is {found:#x}, not {self.device.dmd_id:#x}")
 
     async def _high_up(self) -> None:
-        """VOFFSET, a delay, then VBIAS and VRESET (DLPS056B 9.1); or VCC2 alone (DLP781NE 8.2)."""
-        device = self.device
-        reset_meanwhile = device.has("pwrdnz_release_us")
+        """A DMD may need to be in reset while its high rail rises (DLP781NE 8.3)."""
+        reset_meanwhile = self.device.has("pwrdnz_release_us")
         if reset_meanwhile:
-            self.hal.write_pin(device.release_pin, False)
-        await self._raise(device.high_rails[:1])
-        if device.has("bias_delay_us"):
-            await self._wait_at_least(device.bias_delay_us + RELEASE_US)
-            await self._raise(device.high_rails[1:])
+            self.hal.write_pin(self.device.release_pin, False)
+        await self._rails.raise_high()
         if reset_meanwhile:
             await self._release()
 
     async def _configure(self) -> None:
         self._check()
-        if self.device.has_mirror_driver:
-            registers = self._profile["driver_registers"]
-            for name, level_mv in zip(("bias", "reset", "offset"), self.device.mbrst_levels_mv):
-                self._link.set(registers[name + "_level"], abs(level_mv) // 100, MIRROR_DRIVER)
+        for part in self.device.parts():
+            part.configure(self.device, self._link, self._profile)
         self._link.set(self._profile["registers"]["receivers"], 1)
-        await self._wait_at_least(self.device.receiver_recovery_ns // 1000 + 1)
+        await self._wait.at_least(self.device.receiver_recovery_ns // 1000 + 1)
 
     async def _train(self) -> None:
         """Scan one lane of every channel at a time; each channel answers on its own read line."""
@@ -236,7 +228,7 @@ class Controller:
             if not self.trained(lane) and not self.open_loop:
                 raise Shutdown(faults.TRAINING, f"lane {lane} passes only at taps {first} to {last}")
         if self.init_us:
-            await self._wait_at_least(self.init_us - elapsed_us(self._started_us, self.hal.ticks_us()))
+            await self._wait.at_least(self.init_us - elapsed_us(self._started_us, self.hal.ticks_us()))
         self.thermometer.start()
         self.thermometer.supervise()
 
@@ -244,6 +236,7 @@ class Controller:
         if not self.source:
             self.source = video(self.path)
         self._check()
+        self._rails.light()
         self.hal.arm_park(self._fast_park_program)
         await self._play_once(self.path.single_command("unpark"))
 
@@ -268,28 +261,22 @@ class Controller:
         await self._play_once(self._fast_park_program)
 
     async def _high_down(self) -> None:
-        """VBIAS and VRESET go first, so that VBIAS is never far above VOFFSET (DLPS056B 9.2)."""
-        device = self.device
         self.hal.arm_park(None)
         self._set_ready(False)
-        if not device.has_offset_handshake:  # There, a reset would take VOFFSET away too soon.
-            self.hal.write_pin(device.release_pin, False)
-        await self._lower(device.high_rails[1:])
-        await self._lower(device.high_rails[:1])
+        await self._rails.lower_high()
 
     async def _core_down(self) -> None:
         self.hal.stop()  # If both parks failed, a program may still be moving the DMD's inputs.
-        if self.device.bus == SCP:
-            await self._wait_at_least(RELEASE_US)  # SCPENZ may only just have risen.
-            self.hal.write_pin("SCPENZ", False)
-        hold_us = self.device.core_hold_us if self.device.has("core_hold_us") else 0
-        await self._wait_at_least(RELEASE_US + hold_us)
-        await self._lower(self.device.core_rails)
+        for pin in self.device.interface.enables:
+            await self._wait.at_least(MARGIN_US)  # It may only just have risen.
+            self.hal.write_pin(pin, False)
+        await self._wait.at_least(MARGIN_US + getattr(self.device, "core_hold_us", 0))
+        await self._rails.lower_core()
 
     async def _faulted(self) -> None:
         """Starting again by itself would repeat the fault, so wait for the host to give up first."""
         await self.hal.idle(0)
-        while not self._dropped(self.device.run_pin):
+        while not self._told_to_stop():
             self._set_ready(self.cause in _REPORTABLE)
             await self.hal.idle(FOREVER)
         self._set_ready(False)
@@ -305,70 +292,23 @@ class Controller:
             raise Shutdown(faults.POWER_LOSS)
         if self._aborted:
             raise self._aborted
-        if self._dropped(device.run_pin):
+        if self._told_to_stop():
             raise Shutdown(faults.REQUESTED)
-        if self.open_loop:
-            return
-        self._rails.supervise()
-        if device.has_offset_handshake and len(self._rails.supervised) == len(device.rails):
-            if not self.hal.read_pin("PG_OFFSET"):
-                raise Shutdown(faults.RAIL_RANGE, "PG_OFFSET is low")
-            if not self.hal.read_pin("RESET_IRQZ"):
-                raise Shutdown(faults.RESET_DRIVER, "RESET_IRQZ is low")
+        if not self.open_loop:
+            self._rails.supervise()
+
+    def _told_to_stop(self) -> bool:
+        return self._dropped(self.device.run_pin) or self.standby
 
     def _dropped(self, pin: str) -> bool:
         return self.hal.pin_fell(pin) or not self.hal.read_pin(pin)
 
-    async def _raise(self, rails: tuple[str, ...]) -> None:
-        self._check()
-        self._rails.switch(rails, True)
-        if self.open_loop:
-            await self._wait_at_least(OPEN_LOOP_RAMP_US)
-            return
-        detail = await self._wait_for(lambda: self._rails.unsettled(rails), RISE_TIMEOUT_US)
-        if detail:
-            raise Shutdown(faults.RAIL_TIMEOUT, detail)
-        self._rails.supervised += rails
-
-    async def _lower(self, rails: tuple[str, ...]) -> None:
-        """A rail that will not discharge is a fault, but the only safe course is to go on waiting."""
-        self._rails.switch(rails, False)
-        if self.open_loop:
-            await self._wait_at_least(OPEN_LOOP_RAMP_US)
-            return
-        if detail := await self._wait_for(lambda: self._rails.charged(rails), DISCHARGE_TIMEOUT_US):
-            self._note(faults.RAIL_DISCHARGE, detail)
-            while self._rails.charged(rails):
-                await self.hal.idle(FOREVER)
-
     async def _play_once(self, program: Program) -> None:
         self.hal.play(program, 1)
-        if await self._wait_for(lambda: "playing" if self.hal.playing() else "", PROGRAM_TIMEOUT_US):
+        if await self._wait.until_clear(lambda: "playing" if self.hal.playing() else "", PROGRAM_TIMEOUT_US):
             raise Shutdown(faults.RESET_DRIVER, "a mirror command did not finish")
-
-    async def _wait_at_least(self, duration_us: int) -> None:
-        await self._wait_for(lambda: "waiting", duration_us)
-
-    async def _wait_for(self, obstacle: "Callable[[], str]", timeout_us: int) -> str:
-        """Wait until `obstacle` names none, or the time is up, and return what it named last."""
-        start_us = self.hal.ticks_us()
-        while True:
-            # The clock is read first, so that a long pause here cannot cause a false time-out.
-            waited_us = elapsed_us(start_us, self.hal.ticks_us())
-            self._check()
-            remaining = obstacle()
-            if not remaining or waited_us > timeout_us:
-                return remaining
-            await self.hal.idle(timeout_us - waited_us + 1)
-
-    def _switch_offset(self, on: bool) -> None:
-        """The DMD owns EN_OFFSET: a register raises it, and PWRDNZ lowers it even with the bus dead."""
-        if on:
-            self._link.set(self._profile["registers"]["offset_enable"], 1)
-        else:
-            self.hal.write_pin(self.device.release_pin, False)
 
     def _set_ready(self, ready: bool) -> None:
         self.ready = ready
-        if self.device.has_host_irq:
-            self.hal.write_pin("HOST_IRQ", not ready)
+        if self.device.chip.ready_pin:
+            self.hal.write_pin(self.device.chip.ready_pin, not ready)

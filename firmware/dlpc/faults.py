@@ -14,6 +14,7 @@ RAIL_RANGE = "rail_range"
 RAIL_DISCHARGE = "rail_discharge"
 RESET_DRIVER = "reset_driver"
 OVER_TEMPERATURE = "over_temperature"
+PMIC = "pmic"
 HOST_LOST = "host_lost"
 INTERNAL = "internal"
 
@@ -28,6 +29,7 @@ CAUSES = ORDERLY + (
     RAIL_DISCHARGE,
     RESET_DRIVER,
     OVER_TEMPERATURE,
+    PMIC,
     HOST_LOST,
     INTERNAL,
 )

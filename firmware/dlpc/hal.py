@@ -69,6 +69,10 @@ class Hal:
         """
         raise NotImplementedError
 
+    def spi(self, frame: bytes) -> bytes:
+        """Exchange a frame with the PMIC, in mode 0. A chipset without one never calls this."""
+        raise NotImplementedError
+
     def play(self, program: Program, passes: int) -> None:
         """Play a program so many times, or FOREVER. If one is playing, take over when its pass ends."""
         raise NotImplementedError

@@ -1,7 +1,7 @@
 """Register access over LSIF or SCP: every request is answered, checked and, if need be, repeated."""
 
 from dlpc import faults
-from dlpc.devices.description import SCP, Device
+from dlpc.devices.description import Device
 from dlpc.hal import DMD, Hal
 from dlpc.wire import Codec
 
@@ -9,7 +9,10 @@ ATTEMPTS = 4
 
 
 class Link:
-    def __init__(self, hal: Hal, device: Device, codec: Codec, open_loop: bool) -> None:
+    def __init__(
+        self, hal: Hal, device: Device, codec: Codec, open_loop: bool, registers: dict[str, int]
+    ) -> None:
+        self.registers = registers  # The DMD's, by name.
         self._hal = hal
         self._device = device
         self._codec = codec
@@ -35,8 +38,8 @@ class Link:
         heard = False
         for _ in range(ATTEMPTS):
             replies = self._hal.transfer(target, request)
-            if self._device.bus == SCP:
-                replies = self._hal.transfer(target, self._nop)  # An SCP answer comes one frame late.
+            if self._device.interface.duplex:
+                replies = self._hal.transfer(target, self._nop)
             if self.open_loop:
                 return []
             decoded = [self._codec.decode_reply(reply, address) for reply in replies]

@@ -1,6 +1,6 @@
 """Mirror commands as bursts on each family's own wires, and the time that they take. No I/O."""
 
-from dlpc.devices.description import LSIF, Device
+from dlpc.devices.description import Device
 from dlpc.program import BURST, CLEAR, Burst, Program
 from dlpc.wire import Codec
 
@@ -33,11 +33,11 @@ class ResetPath:
 
     def __init__(self, device: Device, profile: "Profile", bus_clock_hz: int) -> None:
         self.device = device
-        self.codec = Codec(profile[device.bus.lower()])
+        self.codec = Codec(profile[device.interface.key])
         self._codes = profile["reset"]
         self._waveform_ns: int = self._codes["reset_step_ns"] + self._codes["offset_step_ns"]
         strobe_ns: int = self._codes["strobe_ns"]
-        if device.bus == LSIF:
+        if device.interface.carries_resets:
             self.command_ns = -(-self.codec.frame_bits * 1_000_000 // (bus_clock_hz // 1000))
         else:
             self.command_ns = strobe_ns
@@ -58,7 +58,7 @@ class ResetPath:
         """A `reset`, `park` or `unpark` of one bank."""
         mode_code = self._codes["mode_codes"][mode]
         address = self._codes["address_bases"][mode] + bank
-        if self.device.bus == LSIF:
+        if self.device.interface.carries_resets:
             return Burst(self.codec.encode(command, address, mode_code), [], self._burst_ns)
         levels = self._pin_levels(command, mode_code << 4 | address)
         return Burst(b"", levels, sum(duration_ns for duration_ns, _ in levels))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from dlpc_host import AsyncBench, Bench
 
 _BENCH = pytest.StashKey["Bench"]()
-_MARKER_KEYS = ("board", "wire", "breaks")
+_MARKER_KEYS = ("pmic", "board", "wire", "breaks")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -35,8 +35,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers",
-        "dlpc(*devices, board=None, wire=None, breaks=()): the DMDs to run on (default all), "
-        "the simulated board, and the rules that the test is meant to break",
+        "dlpc(*devices, pmic=None, board=None, wire=None, breaks=()): the DMDs to run on (default all), "
+        "the PMIC, the simulated board, and the rules that the test is meant to break",
     )
     try:
         _device_names(config.getoption("dlpc_device") or ())
@@ -44,12 +44,16 @@ def pytest_configure(config: pytest.Config) -> None:
         raise pytest.UsageError(f"--dlpc-device: {error}") from None
 
 
-def _device_names(typed: tuple[str, ...] | list[str]) -> list[str]:
+def _device_names(typed: tuple[str, ...] | list[str], folder: Path = Path()) -> dict[str, str]:
+    """Each DMD's name, with what finds it again: that name, or its file."""
     if not typed:
-        return []
-    from dlpc_host._inputs.devices import find_device
+        return {}
+    from dlpc_host._inputs.devices import find_device, is_file
 
-    return [find_device(name).name for name in typed]
+    found = {find_device(name, folder=folder).name: name for name in typed}
+    return {
+        name: str((folder / given).absolute()) if is_file(given) else name for name, given in found.items()
+    }
 
 
 def _settings(node: pytest.Item) -> dict[str, Any]:
@@ -70,14 +74,18 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     if "dlpc_device" in metafunc.fixturenames:
         from dlpc.devices import names
 
-        wanted = _device_names(_settings(metafunc.definition).get("devices", ())) or names()
-        allowed = _device_names(metafunc.config.getoption("dlpc_device") or ()) or wanted
-        metafunc.parametrize("dlpc_device", [name for name in wanted if name in allowed], indirect=True)
+        allowed = _device_names(metafunc.config.getoption("dlpc_device") or ())
+        marked = _device_names(
+            _settings(metafunc.definition).get("devices", ()), metafunc.definition.path.parent
+        )
+        wanted = marked or allowed or {name: name for name in names()}
+        chosen = {name: found for name, found in wanted.items() if name in (allowed or wanted)}
+        metafunc.parametrize("dlpc_device", chosen.values(), ids=chosen, indirect=True)
 
 
 @pytest.fixture
 def dlpc_device(request: pytest.FixtureRequest) -> str:
-    """The name of each DMD that the test runs on."""
+    """The name of each DMD that the test runs on, or the path of its description."""
     return str(request.param)
 
 
@@ -88,7 +96,7 @@ def dlpc_bench(request: pytest.FixtureRequest, dlpc_device: str) -> "Iterator[Be
     from dlpc_host._bench.rig import OtherDevice
 
     settings, port = _settings(request.node), request.config.getoption("dlpc_port")
-    if port and "board" in settings:
+    if port and ("board" in settings or settings.get("pmic", "none") not in (None, "none")):
         pytest.skip("the test describes a simulated board, so it cannot run on a jig")
     files = {
         key: request.path.parent / value if isinstance(value, str) else value
@@ -98,7 +106,11 @@ def dlpc_bench(request: pytest.FixtureRequest, dlpc_device: str) -> "Iterator[Be
     with _turn_at(port):
         try:
             bench = Bench(
-                dlpc_device, port=port, open_loop=request.config.getoption("dlpc_open_loop"), **files
+                dlpc_device,
+                pmic=settings.get("pmic"),
+                port=port,
+                open_loop=request.config.getoption("dlpc_open_loop"),
+                **files,
             )
         except OtherDevice as reason:
             pytest.skip(str(reason))

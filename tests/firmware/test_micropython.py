@@ -9,6 +9,7 @@ import pytest
 
 from dlpc_host._bench import bench
 from dlpc_host._bench.emulation import Emulation
+from dlpc_host._inputs.descriptions import for_a_board
 from tests.support import DEVICES, EXAMPLES, ROOT, program, replay_on_micropython
 from tests.support.replay_on_micropython import plain
 
@@ -52,7 +53,7 @@ def bytecode(tmp_path_factory):
 
 @pytest.fixture
 def compare(dlpc, monkeypatch, tmp_path, bytecode):
-    calls, recording = [], []
+    calls, recording, chipsets = [], [], []
 
     class Recorded(Emulation):
         def wrap_hal(self, hal):
@@ -62,6 +63,7 @@ def compare(dlpc, monkeypatch, tmp_path, bytecode):
 
         def _boot(self):
             super()._boot()
+            chipsets.append(self._device)
             for name in ("write", "read") if self.port else ():
                 setattr(self.port, name, partial(self._host, name, getattr(self.port, name)))
 
@@ -74,6 +76,10 @@ def compare(dlpc, monkeypatch, tmp_path, bytecode):
         def show(self, display):
             self._note("show", *display)
             super().show(display)
+
+        def stand_by(self, wanted):
+            self._note("stand_by", wanted)
+            super().stand_by(wanted)
 
         def access(self, *arguments):
             self._note("access", *arguments)
@@ -88,8 +94,10 @@ def compare(dlpc, monkeypatch, tmp_path, bytecode):
         assert dlpc("run", device, *options).status in (0, 1)
         path = tmp_path / "recording.jsonl"
         path.write_text("".join(json.dumps(line) + "\n" for line in [*recording, ["end", None]]))
+        (plain_path := tmp_path / "device.json").write_text(json.dumps(for_a_board(chipsets[-1])))
         # Collecting early, as MicroPython's manual advises, keeps what lasts at one end of the heap.
-        script = f"import gc; gc.threshold(4096); import replay; replay.main({device!r}, {str(path)!r})"
+        arguments = (device if firmware != bytecode else str(plain_path), chipsets[-1].pmic, str(path))
+        script = f"import gc; gc.threshold(4096); import replay; replay.main{arguments!r}"
         replayed = subprocess.run(
             [program("micropython"), "-X", "heapsize=128k", "-c", script],
             env={"MICROPYPATH": f"{firmware}:{bytecode}:.frozen"},
@@ -115,8 +123,13 @@ def test_every_example_scenario(compare, device, scenario):
     compare(device, "--scenario", scenario)
 
 
-def test_a_cycle_also_runs_from_source(compare, device):
-    compare(device, firmware=ROOT / "firmware")
+@pytest.mark.parametrize("pmic", ["none", "auto"])
+def test_a_cycle_also_runs_from_source_with_its_whole_description(compare, device, pmic):
+    compare(device, "--pmic", pmic, firmware=ROOT / "firmware")
+
+
+def test_a_real_chipset_loses_power(compare, device):
+    compare(device, "--pmic", "auto", "--power-loss-at", "530ms")
 
 
 @pytest.mark.parametrize("mode", ["global", "single", "dual", "quad"])
@@ -130,6 +143,7 @@ def test_the_scheduler_in_every_mode(compare, device, mode):
         "DLP390TP --subframes 4 --mode single",
         "DLP3010LC --patterns 24 --bits 8 --exposure 4ms",
         "DLP781NE --idle",
+        f"{EXAMPLES}/devices/dlp230np.toml --pmic auto --subframes 4",
         "DLP470NE --power-loss-at 5ms",
     ],
 )

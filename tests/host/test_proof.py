@@ -105,7 +105,6 @@ def high_passed(volts, tau_ms=16):
     ("changed", "screen_v", "words"),
     [
         ({}, {"VBIAS": 16}, "clipped at the screen's edge"),
-        ({"VBIAS": rc(18, -20, 999)}, {"VBIAS": 16}, "clipped at the screen's edge"),
         ({"VBIAS": rc(1.8, 35, 75)}, {}, "gain=10"),
         ({"VOFFSET": rc(100, 20, 90)}, {}, "gain=0.1"),
         ({"VOFFSET": high_passed(rc(10, 20, 90))}, {}, "AC-coupled, so set it to DC"),
@@ -118,6 +117,11 @@ def test_a_probing_mistake_is_named_with_its_mend_and_is_no_verdict(check, chang
     run = check(board(**changed), *TIE, "--json", screen_v=screen_v)
     assert (run.status, any(rule["suspect"] for rule in run.json["rules"])) == (3, True)
     assert words in " ".join(run.json["probing"])
+
+
+def test_a_trace_that_is_off_the_screen_throughout_is_no_low_level(check):
+    run = check(board(), *TIE, "--json", screen_v={"VBIAS": 16}, kept=slice(5000, 7000))
+    assert (run.status, "clipped" in run.json["probing"][0]) == (3, True)
 
 
 def test_junit_and_the_page_say_what_was_proven(check, tmp_path):

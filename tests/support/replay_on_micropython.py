@@ -11,6 +11,7 @@ from binascii import crc32, hexlify, unhexlify
 from dlpc import devices, sequences
 from dlpc.commands import host_port
 from dlpc.controller import Controller
+from dlpc.devices.description import from_plain
 from dlpc.faults import Shutdown
 from dlpc.program import Program
 
@@ -36,7 +37,7 @@ class ReplayHal:
         self.bus_clock_hz = device.bus_clock_hz
         self._recording = recording
         self.controller = Controller(self, device)
-        self.controller.init_us = init_us
+        self.controller.init_us = init_us or self.controller.init_us
         self._port = None
 
     def __getattr__(self, name):
@@ -45,7 +46,7 @@ class ReplayHal:
             kind, result = json.loads(self._recording.readline())
             if kind == "end":
                 raise Ended
-            if name == "tmp411":
+            if name in ("tmp411", "spi"):
                 return unhexlify(result)
             return [unhexlify(reply) for reply in result] if name == "transfer" else result
 
@@ -75,6 +76,9 @@ class ReplayHal:
     def _show(self, sequence, arguments):
         self.controller.show(getattr(sequences, sequence)(self.controller.path, *arguments))
 
+    def _stand_by(self, wanted):
+        self.controller.standby = wanted
+
     def _access(self, *arguments):
         self.controller.access(*arguments)
 
@@ -97,5 +101,15 @@ async def replay(device, path):
                 pass
 
 
-def main(device, path):
-    asyncio.run(replay(devices.find(device), path))
+def main(device, pmic, path):
+    """`device` is a name, or the file of a description as a board gets it."""
+    if device.endswith(".json"):
+        with open(device) as file:
+            device = from_plain(json.load(file))
+    else:
+        device = devices.find(device)
+    if pmic:
+        from dlpc.pmics import fitted
+
+        device = fitted(device, pmic)
+    asyncio.run(replay(device, path))

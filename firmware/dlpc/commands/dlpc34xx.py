@@ -177,6 +177,9 @@ class Port(HostPort):
     def _changed(self, name: str) -> None:
         if name in ("mode", "mirror_lock", "led_enable"):
             self._apply()
+        elif name in ("led_current", "led_limit"):
+            wanted, limits = words(self.settings["led_current"]), words(self.settings["led_limit"])
+            self.controller.set_led_currents(tuple(min(pair) for pair in zip(wanted, limits)))
 
     def _apply(self) -> None:
         program, passes = self._program()

@@ -2,7 +2,13 @@
 
 from collections import namedtuple
 
+from dlpc import parts
+
 TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from dlpc.parts import Part
 
 LSIF = "LSIF"
 SCP = "SCP"
@@ -22,6 +28,20 @@ def derived(value: object, from_what: str, conflict: str = "") -> Figure:
 
 def assumed(value: object, why: str, conflict: str = "") -> Figure:
     return Figure(value, "assumed", why, conflict)
+
+
+# A description's keys, beside its figures, in the order in which `Device` takes them.
+KEYS = (
+    "name",
+    "orderable",
+    "document",
+    "controller",
+    "power",
+    "bus",
+    "core_rails",
+    "high_rails",
+    "read_lines",
+)
 
 
 class Device:
@@ -50,6 +70,14 @@ class Device:
     array_temperature_c: tuple[int, int, int]
     host_commands: str
     controller_id: int
+    pmic_id: int
+    pmic_enables: tuple[int, int, int]  # Register 1 at reset, DMD_EN, and the LEDs' bit.
+    pmic_fatal_bits: int
+    pmic_rail_bits: int
+    pmic_fault_bits: tuple[tuple[str, int], ...]
+    pmic_top_current: int
+    pmic_offset_after_reset_us: int
+    pmic_bias_us: int
 
     def __init__(
         self,
@@ -63,12 +91,14 @@ class Device:
         high_rails: tuple[str, ...],
         read_lines: tuple[str, ...],
         figures: dict[str, Figure],
+        pmics: tuple[str, ...] = (),
     ) -> None:
         self.name = name
         self.orderable = orderable
         self.document = document
         self.controller = controller
         self.power = power
+        self.pmics = pmics  # Those that fit it; the first is the usual one.
         self.bus = bus
         self.core_rails = core_rails
         self.high_rails = high_rails  # The first leads on the way up, and trails on the way down.
@@ -76,13 +106,27 @@ class Device:
         self.read_lines = read_lines
         self.figures = figures
 
-        if bus == LSIF:
-            self.run_pin, self.warning_pin, self.release_pin = "PROJ_ON", "PARKZ", "DMD_DEN_ARSTZ"
-        else:
-            self.run_pin, self.warning_pin, self.release_pin = "POSENSE", "PWRGOOD", "PWRDNZ"
         self.has_host_irq = bus == LSIF
         self.has_offset_handshake = self.has("pg_hold_ns")
         self.has_mirror_driver = self.has("mbrst_range_mv")
+
+        # The one place that asks which chipset this is.
+        self.chip = parts.ControllerChip(figures) if bus == LSIF else parts.SupervisedChip()
+        self.interface = parts.Lsif() if bus == LSIF else parts.Scp()
+        self.supply = parts.OffsetHandshake() if self.has_offset_handshake else parts.Regulators()
+        self.pmic, self.bare = "", self  # `dlpc.pmics.fitted` makes a chipset that has one.
+        mirrors = parts.Part() if bus == LSIF else parts.ResetPins()
+        self._mirrors = parts.MirrorDriver() if self.has_mirror_driver else mirrors
+        self.run_pin, self.warning_pin = self.chip.run_pin, self.chip.warning_pin
+        self.release_pin = self.interface.release_pin
+
+    def parts(self) -> "tuple[Part, ...]":
+        return self.chip, self.interface, self._mirrors, self.supply
+
+    def pins(self, any_of: int, none_of: int = 0) -> list[str]:
+        """By the flags in `dlpc.parts`."""
+        flagged = (pin for part in self.parts() for pin in part.pins(self))
+        return [name for name, flags in flagged if flags & any_of and not flags & none_of]
 
     if not TYPE_CHECKING:  # A type checker should know only the names above.
 
@@ -110,9 +154,19 @@ class Device:
 
     def reset_pins(self) -> tuple[str, ...]:
         """The pins that command resets on an SCP part, in the order of their bits in a burst's levels."""
-        if self.bus == LSIF:
+        if self.interface.carries_resets:
             return ()
         pins: list[str] = []
         for field, width in (("ADDR", 4), ("MODE", self.reset_mode_pins), ("SEL", 2)):
             pins.extend(f"RESET_{field}{bit}" for bit in range(width))
         return tuple(pins) + ("RESET_STROBE", "RESET_OEZ")
+
+
+def from_plain(entries: "dict[str, Any]") -> Device:
+    """From JSON that holds only values. A board is given this, since provenance would fill its memory."""
+
+    def value(plain: "Any") -> "Any":
+        return tuple(plain) if isinstance(plain, list) else plain
+
+    figures = {name: Figure(value(plain), "", "", "") for name, plain in entries["figures"].items()}
+    return Device(*[value(entries[key]) for key in KEYS] + [figures, value(entries["pmics"])])

@@ -95,4 +95,5 @@ DEVICE = Device(
     high_rails=("VOFFSET", "VBIAS", "VRESET"),
     read_lines=("LS_RDATA",),
     figures=with_dlpc34xx(_FIGURES),
+    pmics=("DLPA2005", "DLPA2000", "DLPA3000", "DLPA3005"),
 )

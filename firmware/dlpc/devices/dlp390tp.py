@@ -113,4 +113,5 @@ DEVICE = Device(
     high_rails=("VOFFSET", "VBIAS", "VRESET"),
     read_lines=("LS_RDATA_A", "LS_RDATA_B", "LS_RDATA_C", "LS_RDATA_D"),
     figures=figures_for(LSIF, _FIGURES),
+    pmics=("DLPA3085",),
 )

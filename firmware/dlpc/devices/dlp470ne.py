@@ -98,4 +98,5 @@ DEVICE = Device(
     high_rails=("VOFFSET", "VBIAS", "VRESET"),
     read_lines=("SCPDO",),
     figures=figures_for(SCP, _FIGURES),
+    pmics=("DLPA100",),
 )

@@ -86,4 +86,5 @@ DEVICE = Device(
     high_rails=("VOFFSET", "VBIAS", "VRESET"),
     read_lines=("LS_RDATA_A", "LS_RDATA_B"),
     figures=with_dlpc34xx(_FIGURES),
+    pmics=("DLPA3005", "DLPA3000"),
 )

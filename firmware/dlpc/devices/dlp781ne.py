@@ -90,4 +90,5 @@ DEVICE = Device(
     high_rails=("VCC2",),
     read_lines=("SCPDO",),
     figures=figures_for(SCP, _FIGURES),
+    pmics=("DLPA100",),
 )

@@ -2,6 +2,7 @@
 
 from dlpc.devices.description import Device
 from dlpc.hal import Hal
+from dlpc.parts import CLOCKED, OUTPUT, RESTS_HIGH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,12 +40,8 @@ class Recorder:
         device = self._device
         self.events, self.overflowed, self._recording, self._noted = [], False, True, {}
         self._rails = () if open_loop else self._measurable
-        self._note_pin(device.release_pin, False)
-        if device.has_host_irq:
-            self._note_pin("HOST_IRQ", True)
-        for rail in device.rails:
-            if not device.has_offset_handshake or rail != device.high_rails[0]:
-                self._note_pin("EN_" + rail, False)
+        for pin in device.pins(OUTPUT, CLOCKED):
+            self._note_pin(pin, pin in device.pins(RESTS_HIGH))
         self.sample()
 
     def end(self) -> None:
@@ -82,7 +79,7 @@ class Recorder:
     def write_pin(self, name: str, level: bool) -> None:
         self.sample()
         self._hal.write_pin(name, level)
-        if name != "SCPENZ":  # It also moves in every transfer, which is not noted.
+        if name not in self._device.interface.enables:  # It also moves in every transfer, which is not noted.
             self._note_pin(name, level)
 
     def switch_rails(self, rails: tuple[str, ...], on: bool) -> None:

@@ -7,6 +7,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from dlpc.commands.port import ADDRESS
 from dlpc_host._bench.bench import Bench
+from dlpc_host._inputs.devices import Named
 from dlpc_host._inputs.tables import Settings
 
 _P = ParamSpec("_P")
@@ -39,15 +40,16 @@ class AsyncBench:
 
     def __init__(
         self,
-        device: str | Bench,
+        device: Named | Bench,
         *,
+        pmic: str | None = None,
         board: Settings = None,
         wire: Settings = None,
         port: str | None = None,
         open_loop: bool = False,
     ) -> None:
         if not isinstance(device, Bench):
-            device = Bench(device, board=board, wire=wire, port=port, open_loop=open_loop)
+            device = Bench(device, pmic=pmic, board=board, wire=wire, port=port, open_loop=open_loop)
         self.sync = device
         self._turn = asyncio.Lock()
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dlpc import faults, states
+from dlpc import faults, parts, states
 from dlpc.devices.description import Device
 from dlpc.hal import DMD, MIRROR_DRIVER
 from dlpc_host._bench.display import parse_display
 from dlpc_host._bench.emulation import Emulation
 from dlpc_host._bench.i2c import HostBus, require_host_commands
 from dlpc_host._bench.rig import UNPOWERED, BenchError, NeedsSimulation, Rig
-from dlpc_host._inputs.devices import find_device
+from dlpc_host._inputs.devices import Named, find_device
 from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.tables import Settings, Table, parse_integer, settings_table
 from dlpc_host._inputs.units import PS_PER_S, parse_duration_ps
@@ -23,7 +23,6 @@ from dlpc_host._rules.checker import check
 from dlpc_host._rules.report import Report
 from dlpc_host._sim import design
 from dlpc_host._sim.faults import parse_fault
-from dlpc_host._trace.names import enable_pin
 from dlpc_host._wire.profile import Profile, wire_profile
 
 if TYPE_CHECKING:
@@ -37,19 +36,17 @@ PATIENCE_S = 30
 
 
 def input_pins(device: Device) -> list[str]:
-    return [device.run_pin, device.warning_pin]
+    return device.pins(parts.REQUEST)
 
 
 def readable_pins(device: Device) -> list[str]:
-    pins = [*input_pins(device), device.release_pin, *(enable_pin(device, rail) for rail in device.rails)]
-    pins += ["HOST_IRQ", "RESETZ"] * device.has_host_irq
-    return pins + ["PG_OFFSET", "RESET_IRQZ"] * device.has_offset_handshake
+    return device.pins(parts.REQUEST | parts.OUTPUT | parts.INPUT | parts.BOARD, parts.CLOCKED)
 
 
 def find_register(device: Device, profile: Profile, register: str | int) -> tuple[int, int]:
     """The chip and address of a register, given by name or by its address in the DMD."""
     if isinstance(register, int):
-        return DMD, parse_integer(register, 0, (1 << profile[device.bus.lower()]["bits"]["address"]) - 1)
+        return DMD, parse_integer(register, 0, (1 << profile[device.interface.key]["bits"]["address"]) - 1)
     known = {name: (DMD, address) for name, address in profile["registers"].items()}
     if device.has_mirror_driver:
         known |= {name: (MIRROR_DRIVER, address) for name, address in profile["driver_registers"].items()}
@@ -59,20 +56,22 @@ def find_register(device: Device, profile: Profile, register: str | int) -> tupl
 class Bench:
     """A controller and its DMD, emulated in virtual time or, given a `port`, on a jig in real time.
 
-    `board` and `wire` are TOML files, or dictionaries of the same shape. Times are seconds, or text
-    with a unit such as "2 ms".
+    `device` is a DMD's name or its TOML file. `pmic` is a PMIC's name or "auto"; without one, each rail has
+    an enable pin, and the controller starts at once. `board` and `wire` are TOML files, or dictionaries of
+    the same shape. Times are seconds, or text with a unit such as "2 ms".
     """
 
     def __init__(
         self,
-        device: str,
+        device: Named,
         *,
+        pmic: str | None = None,
         board: Settings = None,
         wire: Settings = None,
         port: str | None = None,
         open_loop: bool = False,
     ) -> None:
-        self._device = find_device(device)
+        self._device = find_device(device, pmic)
         self._profile = wire_profile(wire, self._device)
         self._rig = self._connect(board, port, open_loop)
         self._screen_in_use: Screen | None = None
@@ -85,6 +84,8 @@ class Bench:
             return Emulation(self._device, plan, self._profile, open_loop)
         if board is not None:
             raise InputError("a board file describes a simulated board, so it cannot be used with a port")
+        if self._device.pmic:
+            raise NeedsSimulation("a PMIC")
         from dlpc_host._bench.remote import Remote
 
         return Remote(self._device, self._profile, port, open_loop)
@@ -137,16 +138,19 @@ class Bench:
 
     def power_up(self, timeout: Duration = PATIENCE_S) -> None:
         """Raise PROJ_ON or POSENSE, and run until the DMD displays. Raises BenchError if it never does."""
-        self.set_pin(self._device.run_pin, True)
+        rig = self._rig
+        rig.advance(max(rig.now_ps, rig.may_start_ps), lambda: rig.switch(True))
         self._rig.wait_for([states.DISPLAY, states.FAULTED], parse_duration_ps(timeout))
         if self.state != states.DISPLAY:
             raise self._failure("did not power up")
 
     def power_down(self, timeout: Duration = PATIENCE_S) -> None:
-        """Lower PROJ_ON or POSENSE, and run until every rail is off."""
-        self.set_pin(self._device.run_pin, False)
+        """Stop it as its host would, and run until every rail is off."""
+        self._rig.advance(self._rig.now_ps, lambda: self._rig.switch(False))
         if not self._rig.wait_for(AT_REST, parse_duration_ps(timeout)):
             raise self._failure("did not power down")
+        if self._device.pmic:  # The controller's part ends before the supply's does.
+            self._rig.advance(self._rig.still_from_ps)
 
     def lose_power(self) -> None:
         """Lower PARKZ or PWRGOOD now. The supply itself fails when the board's hold-up time has passed."""

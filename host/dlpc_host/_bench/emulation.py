@@ -5,6 +5,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from functools import partial
 
+from dlpc import faults, states
 from dlpc.commands import host_port
 from dlpc.commands.port import ADDRESS
 from dlpc.controller import Controller
@@ -41,7 +42,11 @@ class Emulation:
         self._on_report: Action = bool
         for fault in design.faults:
             self.clock.call_at(fault.at_ps, partial(self.inject, fault))
+        self._supplied = True
+        self._in_reset = Status(states.OFF, faults.NONE, "")  # What stands in for the firmware's own.
         self._boot()
+        self.board.on_reset, self.board.on_standby = self._follow_reset, self.stand_by
+        self._follow_reset()
         self.clock.move_to(0)
         self.advance(0)
 
@@ -67,13 +72,44 @@ class Emulation:
 
     @property
     def still_from_ps(self) -> int:
-        return max(self.now_ps, self.board.still_from_ps)
+        return max(self.now_ps, self.board.still_from_ps, self.board.power.busy_until_ps)
+
+    @property
+    def may_start_ps(self) -> int:
+        return self.board.power.may_start_ps
 
     def status(self) -> Status:
         controller = self.controller
-        return Status(
-            controller.state if self.hal.powered else UNPOWERED, controller.cause, controller.detail
-        )
+        if self.hal.powered:
+            return Status(controller.state, controller.cause, controller.detail)
+        return self._in_reset if self._supplied else Status(UNPOWERED, controller.cause, controller.detail)
+
+    def _follow_reset(self) -> None:
+        """No firmware runs in reset. The board is then off, or faulted until the run pin has fallen."""
+        power, before = self.board.power, self.status()
+        if power.controller_runs:
+            if self._supplied and not self.hal.powered:
+                self._boot()
+            return
+        self._halt()
+        _, cause, detail = before
+        if power.fault and (cause in faults.ORDERLY or before.state == states.OFF):
+            cause, detail = faults.PMIC, power.fault
+        was_faulted = before.state not in (states.OFF, UNPOWERED) and cause not in faults.ORDERLY
+        faulted = (was_faulted or power.fault) and self.board.levels[self._device.run_pin]
+        faulted = faulted and self._supplied
+        self._in_reset = Status(states.FAULTED if faulted else states.OFF, cause, detail)
+        if self._supplied and (not self.timeline or self.timeline[-1].state != self._in_reset.state):
+            self.timeline.append(Transition(self.now_ps / PS_PER_S, *self._in_reset[:2]))
+            self._on_report()
+
+    def _halt(self) -> None:
+        self.hal.powered = False
+        self._task.cancel()
+
+    def stand_by(self, wanted: bool) -> None:
+        self.controller.standby = wanted
+        self.hal.wake()
 
     def call_at(self, time_ps: int, action: Action) -> None:
         self.clock.call_at(time_ps, action)
@@ -111,33 +147,37 @@ class Emulation:
             raise error
 
     def set_pin(self, name: str, level: bool) -> None:
-        self.board.set_pin(name, level)
+        self.board.power.request(name, level)
+        self._follow_reset()
+
+    def switch(self, on: bool) -> None:
+        self.board.power.switch(on)
+        self._follow_reset()
 
     def read_pin(self, name: str) -> bool:
         return self.board.levels[name]
 
     def set_supply(self, present: bool) -> None:
-        self.board.set_pin(self._device.warning_pin, present)
+        self.board.power.set_supply(present)
         if not present and not self._black_out_timer:
             self._black_out_timer = self.clock.call_at(
                 self.now_ps + self.board.design.hold_up_ps, self._black_out
             )
         elif present and self._black_out_timer:
             self._black_out_timer.cancel()
-            self._black_out_timer = None
-            if not self.hal.powered:
-                self._boot()
+            self._black_out_timer, self._supplied = None, True
+            self._follow_reset()
 
     def cut_supply(self) -> None:
         self._black_out()
         self.set_supply(False)
 
     def _black_out(self) -> None:
-        if not self.hal.powered:
+        if not self._supplied:
             return
-        self.hal.powered = False
-        self._task.cancel()
-        self.board.black_out()
+        self._supplied = False
+        self._halt()
+        self.board.power.black_out()
         self.timeline.append(Transition(self.now_ps / PS_PER_S, UNPOWERED, self.controller.cause))
         self._on_report()
 

@@ -134,6 +134,13 @@ class Remote:
     def set_pin(self, name: str, level: bool) -> None:
         self._noticed_ps = self._log.time_ps(self._ask("set_pin", name, level)) + _NOTICE_PS
 
+    def switch(self, on: bool) -> None:
+        self.set_pin(self._device.run_pin, on)
+
+    @property
+    def may_start_ps(self) -> int:
+        return 0
+
     def read_pin(self, name: str) -> bool:
         return bool(self._ask("read_pin", name))
 

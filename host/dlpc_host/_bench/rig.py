@@ -56,6 +56,13 @@ class Rig(Protocol):
 
     def set_pin(self, name: str, level: bool) -> None: ...
 
+    def switch(self, on: bool) -> None:
+        """Turn the board on or off, as its host would."""
+
+    @property
+    def may_start_ps(self) -> int:
+        """A host that keeps the rules does not turn the board on before this."""
+
     def read_pin(self, name: str) -> bool: ...
 
     def set_supply(self, present: bool) -> None: ...

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from dlpc import faults, states
-from dlpc_host._bench.bench import AT_REST, PATIENCE_S, Bench
+from dlpc_host._bench.bench import AT_REST, PATIENCE_S, STATES, Bench
 from dlpc_host._bench.rig import Rig
 from dlpc_host._bench.scenario import Scenario, Step, compared
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, format_time
@@ -28,9 +28,10 @@ def play(
     if not scenario.steps:
         program = scenario.display.compile(bench._device, bench._profile, rig.bus_clock_hz)
         _display_for(bench, frames and (program.lead_ns + frames * program.period_ns) * PS_PER_NS)
-    rig.set_pin(bench._device.run_pin, False)
+    rig.switch(False)
     if not rig.wait_for(AT_REST, _PATIENCE_PS):
         results.append(Expectation("the board powers down", False, f"state {rig.status().state}"))
+    rig.advance(rig.still_from_ps)  # A PMIC's sequence may end by setting rails in motion.
     rig.advance(max(rig.still_from_ps, loss_ps or 0) + _MARGIN_PS)
     report = bench.check()
     return replace(report, expectations=(*results, *_final_expectations(scenario, report)))
@@ -38,7 +39,9 @@ def play(
 
 def _display_for(bench: Bench, duration_ps: int) -> None:
     rig = bench._rig
-    rig.advance(rig.now_ps + _MARGIN_PS, lambda: rig.set_pin(bench._device.run_pin, True))
+    rig.advance(max(rig.now_ps + _MARGIN_PS, rig.may_start_ps), lambda: rig.switch(True))
+    if bench._device.pmic:  # It is still off while the controller is held in reset.
+        rig.wait_for(set(STATES) - {states.OFF}, _PATIENCE_PS)
     rig.wait_for([states.DISPLAY, *AT_REST], _PATIENCE_PS)
     if rig.status().state == states.DISPLAY:
         rig.wait_for(AT_REST, duration_ps)

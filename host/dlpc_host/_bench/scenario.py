@@ -19,7 +19,7 @@ from dlpc_host._sim import design
 from dlpc_host._sim.faults import parse_fault
 from dlpc_host._wire.profile import Profile
 
-KEYS = ("description", "device", "board", "wire", "display", "step", "expect", "fuzz")
+KEYS = ("description", "device", "pmic", "board", "wire", "display", "step", "expect", "fuzz")
 _TIMING_KEYS = ("at", "after", "when", "timeout")
 
 # Something done to the board at an exact instant, and something asked of the controller just after.
@@ -115,7 +115,7 @@ class StepReader:
         if word == "cut":
             return lambda rig: rig.cut_supply()
         if word in ("on", "off"):
-            return lambda rig: rig.set_pin(self._device.run_pin, word == "on")
+            return lambda rig: rig.switch(word == "on")
         return lambda rig: rig.set_supply(word == "restored")
 
     def _set(self, step: Table) -> Change:

@@ -66,7 +66,9 @@ def assemble(device: Device, captures: list[Capture], setup: Setup) -> Loaded:
         if name in analog_signals(device) or source.channel.unit != LOGIC:
             analog[name] = voltage(source, _range_v(device, name), setup.gain_error)
         if name not in analog_signals(device):
-            logic[name] = _pin(source, analog.get(name), rests_undriven=name in device.read_lines)
+            logic[name] = _pin(
+                source, analog.get(name), rests_undriven=name in (*device.read_lines, "SPI_DOUT")
+            )
     instruments = [signal.instrument for signal in analog.values()]
     for name, signal in analog.items():
         if range_v := _range_v(device, name):

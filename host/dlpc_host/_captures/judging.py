@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from dlpc.devices.description import Device
+from dlpc.parts import SPI
 from dlpc_host._captures.assembly import Loaded
 from dlpc_host._inputs.units import format_time
 from dlpc_host._rules.checker import check_captures
@@ -34,6 +35,8 @@ def _assumptions(device: Device, traces: list[Trace]) -> Iterator[str]:
         yield f"the instrument's gain is taken to be within {' or '.join(f'{100 * e:g} %' for e in errors)}"
     if interval_ps := max((instrument.interval_ps for instrument in instruments), default=0):
         yield f"what happened between two samples, {format_time(interval_ps)} apart, was not seen"
+    if device.pmic and any(set(device.pins(SPI)) & trace.logic.keys() for trace in traces):
+        yield f"the PMIC is taken to be a {device.pmic}"
     core = device.core_rails[0]
     if any(core not in trace.analog and trace.analog.keys() & trace.logic.keys() for trace in traces):
         yield f"where {core} was not captured, logic levels are judged as if it was in its range"

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dlpc.devices.description import Device
+from dlpc_host._captures.chipset import every_pin
 from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.units import parse_quantity
 from dlpc_host._readers.channels import LOGIC, Capture, Channel, envelope
-from dlpc_host._trace.names import LOAD_GROUPS, analog_signals, bus_inputs, logic_signals
+from dlpc_host._trace.names import LOAD_GROUPS, analog_signals, bus_inputs
 
 _ENVELOPE_END = re.compile(r"(.+?)[ _(]+(min|max)(?:imum)?\)?", re.IGNORECASE)
 _OPTIONS = {"gain": "", "offset": "V", "threshold": "V"}
@@ -31,6 +32,11 @@ _ALIASES = {
     "SCPCLK": ("SCPCK",),
     "SCPENZ": ("SCPEN",),
     **{f"DCLK{leg}": tuple(f"DCLK{channel}{leg[1:]}" for channel in "ABCD") for leg in ("", "_P", "_N")},
+    "PARKZ": ("INTZ",),
+    "SPI_CSZ": ("SPICS", "SPI1CSZ0", "SPISSZ"),
+    "SPI_CLK": ("SPI1CLK", "SPISCK"),
+    "SPI_DIN": ("SPIMOSI", "SPI1DOUT"),  # The controller's names are the other way round.
+    "SPI_DOUT": ("SPIMISO", "SPI1DIN"),
     "SCL": ("I2CSCL", "IIC0SCL"),
     "SDA": ("I2CSDA", "IIC0SDA"),
 }
@@ -59,7 +65,7 @@ def match_channels(
     analog = analog_signals(device)
     signals = [
         *analog,
-        *(name for name in logic_signals(device) if name != LOAD_GROUPS),
+        *(name for name in every_pin(device) if name != LOAD_GROUPS),
         *group_wires(device),
     ]
     by_plain = {alias: name for name in signals for alias in _ALIASES.get(name, ())}
@@ -218,6 +224,6 @@ def _nothing_matched(device: Device, captures: list[Capture], sources: list[Sour
     )
     return (
         f"{', '.join(str(capture.path) for capture in captures)}: no channel is named for a signal of the "
-        f"{device.name} ({', '.join([*device.rails, *logic_signals(device)])}). "
+        f"{device.name} ({', '.join([*device.rails, *every_pin(device)])}). "
         f"Its channels: {', '.join(names[:40])}. Say which is which, like: {example}"
     )

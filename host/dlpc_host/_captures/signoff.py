@@ -7,14 +7,14 @@ from typing import NamedTuple
 from dlpc.devices.description import Device
 from dlpc_host._captures.assembly import MOST_RATE_HZ, Setup
 from dlpc_host._captures.judging import MOST_GAIN_ERROR
-from dlpc_host._inputs.devices import find_device
+from dlpc_host._inputs.devices import named_in
 from dlpc_host._inputs.tables import Table, load_table
 from dlpc_host._rules.proof import SUBJECTS
 from dlpc_host._wire.profile import Profile, wire_profile
 
 MOST_CAPTURES = 100
 _SHARED_KEYS = ("tie", "accuracy", "rate")
-KEYS = ("description", "device", "require", "wire", "capture", *_SHARED_KEYS)
+KEYS = ("description", "device", "pmic", "require", "wire", "capture", *_SHARED_KEYS)
 CAPTURE_KEYS = ("name", "file", "files", "map", *_SHARED_KEYS)
 
 
@@ -27,6 +27,7 @@ class Entry(NamedTuple):
 
 class Signoff(NamedTuple):
     device: Device
+    pmic: str | None
     description: str
     profile: Profile
     required: list[str]
@@ -35,7 +36,7 @@ class Signoff(NamedTuple):
 
 def read_signoff(path: Path) -> Signoff:
     table = load_table(path, KEYS)
-    device = table.parse("device", lambda name: find_device(str(name)))
+    device = named_in(table, path.parent)
     tables = [entry.allow(CAPTURE_KEYS) for entry in table.tables("capture")]
     if not 1 <= len(tables) <= MOST_CAPTURES:
         raise table.refuse("", f"needs from 1 to {MOST_CAPTURES} captures, each under [[capture]]")
@@ -48,7 +49,14 @@ def read_signoff(path: Path) -> Signoff:
             )
     profile = wire_profile(_beside(path.parent, table.text("wire")) if "wire" in table else None, device)
     required = table.choices("require", SUBJECTS, "subject")
-    return Signoff(device, table.text("description", ""), profile, required, list(entries.values()))
+    return Signoff(
+        device,
+        table.text("pmic", "") or None,
+        table.text("description", ""),
+        profile,
+        required,
+        list(entries.values()),
+    )
 
 
 def _entry(table: Table, folder: Path, shared: Setup) -> Entry:

@@ -1,6 +1,7 @@
 import argparse
 
 from dlpc_host._captures.assembly import Setup, load_trace
+from dlpc_host._captures.chipset import as_captured
 from dlpc_host._captures.judging import MOST_GAIN_ERROR, judge_board
 from dlpc_host._cli import capture_options, options, verdict
 from dlpc_host._inputs.devices import find_device
@@ -29,6 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     profile = wire_profile(arguments.wire, device)
     setup = Setup(arguments.map, arguments.tie, arguments.accuracy, arguments.rate)
     loaded = load_trace(device, arguments.files, setup)
+    device = as_captured(device, arguments.pmic, [loaded.trace])
     report = judge_board(device, {"": loaded}, profile, arguments.require)
     if not arguments.json:
         print(printable("signals: " + capture_options.describe(loaded.sources)), end="\n\n")

@@ -1,6 +1,7 @@
 import argparse
 
 from dlpc_host._captures.assembly import Setup, load_trace
+from dlpc_host._captures.chipset import as_captured
 from dlpc_host._cli import capture_options, options
 from dlpc_host._inputs.devices import find_device
 from dlpc_host._inputs.errors import InputError
@@ -25,6 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
     profile = wire_profile(arguments.wire, device)
     trace, _, warnings = load_trace(device, arguments.files, Setup(arguments.map, rate_hz=arguments.rate))
+    device = as_captured(device, arguments.pmic, [trace])
     logic, buses = trace.logic, bus_signals(device)
     if not any(clock in logic and data in logic for clock, data in buses):
         needed = ", or ".join(" and ".join(pair) for pair in buses)

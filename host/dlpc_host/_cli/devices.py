@@ -3,19 +3,28 @@ import argparse
 from dlpc import devices
 from dlpc.devices.description import Device
 from dlpc_host._cli import options
+from dlpc_host._inputs.descriptions import as_toml
 from dlpc_host._inputs.devices import find_device
+from dlpc_host._inputs.errors import InputError
 from dlpc_host._reports.figures import DEVICE_HEADINGS, FIGURE_HEADINGS, device_row, figure_rows
-from dlpc_host._reports.terminal import print_json, print_table
+from dlpc_host._reports.terminal import print_json, print_table, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("device", nargs="?", metavar="DEVICE", help="show this one's figures")
+    options.add_pmic(parser, "none")
+    parser.add_argument("--toml", action="store_true", help="print its description, to start your own from")
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    chosen = [find_device(name) for name in ([arguments.device] if arguments.device else devices.names())]
-    if arguments.json and arguments.device:
+    if not arguments.device and (arguments.toml or arguments.pmic):
+        raise InputError("--toml and --pmic need a DEVICE")
+    names = [arguments.device] if arguments.device else devices.names()
+    chosen = [find_device(name, arguments.pmic) for name in names]
+    if arguments.toml:
+        print(*map(printable, as_toml(chosen[0]).splitlines()), sep="\n")
+    elif arguments.json and arguments.device:
         print_json({"device": chosen[0].name, **_summary(chosen[0]), "figures": _figures(chosen[0])})
     elif arguments.json:
         print_json({"devices": [_summary(device) for device in chosen]})
@@ -27,12 +36,23 @@ def run(arguments: argparse.Namespace) -> int:
             print("\nWhere the datasheet is unclear or contradicts itself:")
             for name, figure in chosen[0].figures.items():
                 if figure.conflict:
-                    print(f"  {name}: {figure.conflict}")
+                    print(printable(f"  {name}: {figure.conflict}"))
     return 0
 
 
 def _summary(device: Device) -> dict[str, object]:
-    keys = ("name", "controller", "power", "bus", "columns", "rows", "reset_groups", "rails", "read_lines")
+    keys = (
+        "name",
+        "controller",
+        "power",
+        "bus",
+        "columns",
+        "rows",
+        "reset_groups",
+        "rails",
+        "read_lines",
+        "pmics",
+    )
     return {key: getattr(device, key) for key in keys}
 
 

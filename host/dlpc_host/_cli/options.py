@@ -39,7 +39,15 @@ def quantity(unit: str, least: float, most: float) -> Callable[[str], float]:
 
 
 def add_device(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("device", metavar="DEVICE", help="a DMD's name or orderable number")
+    parser.add_argument("device", metavar="DEVICE", help="a DMD's name, its orderable number, or a TOML file")
+
+
+def add_pmic(
+    parser: argparse.ArgumentParser, default: str = "a regulator for each rail, and no wait"
+) -> None:
+    parser.add_argument(
+        "--pmic", metavar="NAME", help=f"the power chip: a name, auto or none (default: {default})"
+    )
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

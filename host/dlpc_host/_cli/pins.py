@@ -1,10 +1,10 @@
 import argparse
 
+from dlpc import parts
 from dlpc_host._cli import jig_options, options
 from dlpc_host._inputs.devices import find_device
 from dlpc_host._jig.wiring import SENSE, header_pin, outputs
 from dlpc_host._reports.terminal import print_json, print_table
-from dlpc_host._trace.names import dmd_inputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json({"device": device.name, "pins": wiring.pins, "notes": wiring.notes})
         return 0
-    at_dmd = [*dmd_inputs(device), *device.read_lines, "RESET_OEZ", "RESET_IRQZ", "PG_OFFSET"]
+    at_dmd = [*device.pins(parts.INTO_DMD | parts.REPLY | parts.INPUT), "RESET_OEZ"]
     rows = []
     for name, gpio in wiring.pins.items():
         kind = "I2C" if name in ("SDA", "SCL") else "ADC" if name.startswith(SENSE) else "in"

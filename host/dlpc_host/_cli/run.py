@@ -9,7 +9,7 @@ from dlpc_host._bench import display, scenario
 from dlpc_host._bench.bench import Bench
 from dlpc_host._bench.runner import DEFAULT_FRAMES, play
 from dlpc_host._cli import options, verdict
-from dlpc_host._inputs.devices import find_device
+from dlpc_host._inputs.devices import find_device, named_in
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.tables import Table, load_table
 from dlpc_host._inputs.units import LONGEST_S, PS_PER_NS, PS_PER_S, parse_duration_ps
@@ -19,6 +19,7 @@ from dlpc_host._wire.profile import Profile, wire_profile
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_device(parser)
+    options.add_pmic(parser)
     options.add_file(parser, "--scenario", "what happens when, and what is expected (TOML)")
     options.add_file(parser, "--board", "the simulated board's regulators and faults (TOML)")
     options.add_wire(parser)
@@ -50,6 +51,10 @@ def run(arguments: argparse.Namespace) -> int:
     device = find_device(arguments.device)
     table = load_table(arguments.scenario, scenario.KEYS) if arguments.scenario else Table({}, "")
     folder = arguments.scenario.parent if arguments.scenario else Path()
+    meant_for = named_in(table, folder, device)
+    if meant_for.name != device.name:
+        raise table.refuse("device", f"this scenario is for the {meant_for.name}, not the {device.name}")
+    device = find_device(device, arguments.pmic or meant_for.pmic or None)
     board = arguments.board or scenario.linked_board(table, folder)
     wire = arguments.wire or scenario.linked_table(table, "wire", folder, tuple(DEFAULT_PROFILE))
     profile = wire_profile(wire, device)
@@ -62,15 +67,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{frames} frames would last more than the limit of {LONGEST_S} s")
     if arguments.power_loss_at and arguments.frames is None and not plan.steps:
         # A loss after the end of the usual cycle would test nothing, so the display lasts until it comes.
-        with Bench(device.name, board=board, wire=wire, open_loop=arguments.open_loop) as rehearsal:
+        with Bench(device, board=board, wire=wire, open_loop=arguments.open_loop) as rehearsal:
             if (
                 arguments.port
                 or play(rehearsal, plan).timeline[-1].time_s * PS_PER_S < arguments.power_loss_at - 1
             ):
                 frames = math.ceil(arguments.power_loss_at / period_ps) + 1
-    with Bench(
-        device.name, board=board, wire=wire, port=arguments.port, open_loop=arguments.open_loop
-    ) as bench:
+    with Bench(device, board=board, wire=wire, port=arguments.port, open_loop=arguments.open_loop) as bench:
         if arguments.image:
             bench._rig.show(plan.display)  # The picture's size depends on it.
             bench.send_image(arguments.image)
@@ -95,9 +98,6 @@ def run(arguments: argparse.Namespace) -> int:
 def _read_scenario(
     arguments: argparse.Namespace, table: Table, device: Device, profile: Profile
 ) -> scenario.Scenario:
-    meant_for = table.parse("device", lambda name: find_device(str(name)), device)
-    if meant_for is not device:
-        raise table.refuse("device", f"this scenario is for the {meant_for.name}, not the {device.name}")
     if str(table.table("fuzz").raw("target")).lower() in ("model", "driver"):
         raise table.refuse("fuzz", "this case is about your own code, so only `dlpc replay` can run it")
     plan = scenario.parse_scenario(table, device, profile)

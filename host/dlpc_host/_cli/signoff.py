@@ -2,6 +2,7 @@ import argparse
 from pathlib import Path
 
 from dlpc_host._captures.assembly import load_trace
+from dlpc_host._captures.chipset import as_captured
 from dlpc_host._captures.judging import judge_board
 from dlpc_host._captures.signoff import read_signoff
 from dlpc_host._cli import capture_options, verdict
@@ -20,7 +21,8 @@ def run(arguments: argparse.Namespace) -> int:
     for name, paths, setup, table in plan.captures:
         with table.blame():
             loaded[name] = load_trace(plan.device, paths, setup)
-    report = judge_board(plan.device, loaded, plan.profile, [*plan.required, *arguments.require])
+    device = as_captured(plan.device, plan.pmic, (capture.trace for capture in loaded.values()))
+    report = judge_board(device, loaded, plan.profile, [*plan.required, *arguments.require])
     if not arguments.json:
         for name, capture in loaded.items():
             print(printable(f"{name}: {capture_options.describe(capture.sources)}"))
@@ -28,4 +30,4 @@ def run(arguments: argparse.Namespace) -> int:
     traces = {name: capture.trace for name, capture in loaded.items()}
     extra: dict[str, object] = {"captures": {name: capture.sources for name, capture in loaded.items()}}
     subject = plan.description or arguments.file.name
-    return verdict.deliver(arguments, plan.device, report, lambda: traces, subject, extra)
+    return verdict.deliver(arguments, device, report, lambda: traces, subject, extra)

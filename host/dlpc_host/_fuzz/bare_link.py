@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, cast
 
-from dlpc.devices.description import SCP, Device
+from dlpc.devices.description import Device
 from dlpc.faults import Shutdown
 from dlpc.hal import DMD, Hal
 from dlpc.link import Link
@@ -40,7 +40,7 @@ class BareLink:
         self._subject, self._device, self._profile = subject, subject.device, subject.profile
         self._faults = Faults()
         codec = Codec(self._profile[self._device.bus.lower()])
-        self._link = Link(cast(Hal, self), self._device, codec, False)
+        self._link = Link(cast(Hal, self), self._device, codec, False, self._profile["registers"])
         self._dmd = Dmd(self._device, self._profile, self._faults, bool)
         self._driver = RegisterChip(self._device, self._profile, self._profile["driver_registers"], bool)
         self._powered_up = list(zip((self._dmd, self._driver), _after_power_up(self._device), strict=True))
@@ -158,7 +158,7 @@ class _Model:
                 raise Caught(
                     CORRUPT, "written", f"{raw.hex(' ')} ({defect}) changed the model's scratch register"
                 )
-        if self._device.bus == SCP:
+        if self._device.interface.duplex:
             answer, self._waiting = self._waiting, answer
         return [answer] * len(self._device.read_lines)
 

@@ -9,7 +9,7 @@ from dlpc_host._sim.faults import Fault
 # Prefixes of rule ids.
 EVERYTHING = ("",)
 HIGH_RAIL_LOST = ("rail.range", "delta.bias", "up.bias_delay", "up.unpark_last", "offset.")
-CORE_RAIL_LOST = ("rail.range", "delta.core", "up.", "down.", "pwrdnz.release")
+CORE_RAIL_LOST = ("rail.range", "delta.core", "up.", "down.", "pwrdnz.release", "host.power_held")
 SUPPLY_LOST = ("delta.bias", "down.", "park.", "offset.", "rail.range", "up.", "scp.")
 WRONG_WRITE = (*HIGH_RAIL_LOST, "park.before", "mirror.mbrst_range")
 WRONG_COMMAND = ("mirror.", "park.", "up.unpark_last", "lsif.clock_running")
@@ -26,6 +26,7 @@ class Blame:
 
     def __init__(self, device: Device) -> None:
         self.paused_ps = 0
+        self.host_is_excused = True  # The case plays the host, unless a user's driver does.
         self._device = device
         self._excuses: list[tuple[int, tuple[str, ...]]] = []
 
@@ -51,5 +52,7 @@ class Blame:
         self.excuse(time_ps, prefixes)
 
     def excuses(self, rule: RuleResult) -> bool:
+        if rule.id.startswith("host.") and self.host_is_excused:
+            return True
         time_ps = (rule.time_s or 0) * PS_PER_S + 1000  # Reports round their times.
         return any(from_ps <= time_ps and rule.id.startswith(prefixes) for from_ps, prefixes in self._excuses)

@@ -178,9 +178,9 @@ class Campaign:
         subject = self._subject
         for folder in self._plan.read_corpora:
             for path in sorted(corpus_files(folder, subject.device.name)):
-                saved = cases.read(load_table(path, scenario.KEYS), path.parent, subject.device.name)
+                saved = cases.read(load_table(path, scenario.KEYS), path.parent, subject.device)
                 case = saved.case if subject.board is None else saved.case._replace(board=subject.board)
-                if (saved.subject.device, saved.subject.profile) == (subject.device, subject.profile):
+                if (saved.subject.chipset, saved.subject.profile) == (subject.chipset, subject.profile):
                     yield made_safe(subject, case) if subject.port else case
 
     def _take_in(self, batch: Batch, news: list[News]) -> None:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
+from dlpc.devices.description import Device
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._bench import scenario
 from dlpc_host._fuzz.outcome import Failure
 from dlpc_host._fuzz.subject import SEQUENCES, TARGETS, Subject, name_of
-from dlpc_host._inputs.devices import find_device
+from dlpc_host._inputs.devices import named_in, naming
 from dlpc_host._inputs.files import write_text
 from dlpc_host._inputs.tables import FORMAT_VERSION, Table
 from dlpc_host._sim.design import parse_design
@@ -48,7 +49,7 @@ def as_scenario(subject: Subject, case: Case, failure: Failure | None = None) ->
     notes: Entries = {"target": case.target}
     if case.target in subject.code:
         notes |= {"code": name_of(subject.code[case.target]), "allow": list(map(name_of, subject.allow))}
-    document: Entries = {"format": FORMAT_VERSION, "device": subject.device.name}
+    document: Entries = {"format": FORMAT_VERSION, **subject.chipset}
     if failure:
         document["description"], notes["failure"] = failure.message, ": ".join(failure.signature)
     parts = {"fuzz": notes, "wire": subject.wire, "board": case.board, "step": case.steps}
@@ -77,11 +78,9 @@ def save(path: Path, subject: Subject, case: Case, failure: Failure | None = Non
     write_text(path, as_text(as_scenario(subject, case, failure)))
 
 
-def read(table: Table, folder: Path, device_name: str | None = None) -> Saved:
+def read(table: Table, folder: Path, default: Device | None = None) -> Saved:
     """Any scenario is a case. Its expectations are checked for mistakes, but the fuzzer judges by its own."""
-    device = table.parse(
-        "device", lambda name: find_device(str(name)), find_device(device_name) if device_name else None
-    )
+    device = named_in(table, folder, default and default.bare)
     wire = scenario.linked_table(table, "wire", folder, tuple(DEFAULT_PROFILE))
     board, profile = scenario.linked_board(table, folder), wire_profile(wire, device)
     parse_design(board or Table({}, ""), device, profile)
@@ -90,7 +89,7 @@ def read(table: Table, folder: Path, device_name: str | None = None) -> Saved:
     steps = [{"display": table.raw("display")}] * ("display" in table) + table.items("step")
     case = Case(notes.choice("target", TARGETS, SEQUENCES), inline(board) or {}, _plain(steps))
     allow = [str(name) for name in notes.items("allow")]
-    return Saved(Subject(device.name, wire=inline(wire)), case, notes.text("code", ""), allow)
+    return Saved(Subject(naming(device), wire=inline(wire)), case, notes.text("code", ""), allow)
 
 
 def inline(table: Table | None) -> Entries | None:

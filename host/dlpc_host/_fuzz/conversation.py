@@ -1,6 +1,6 @@
 """Listens in on the bus with the DMD's own decoder, to see whether the firmware acts on bad answers."""
 
-from dlpc.devices.description import SCP, Device
+from dlpc.devices.description import Device
 from dlpc_host._fuzz.outcome import CORRUPT, HANG, RECOVERY, Caught
 from dlpc_host._sim.faults import Fault
 from dlpc_host._wire.frames import Frame, frame_format
@@ -21,7 +21,7 @@ class Conversation:
         self.request: Frame | None = None
         self.attempts = 0
         self.complaint = ""  # What was wrong with the last answer, until a good one comes.
-        self._parse, self._answers_late = frame_format(device, profile).parse, device.bus == SCP
+        self._parse, self._answers_late = frame_format(device, profile).parse, device.interface.duplex
         self._values: list[int] = []
         self._shown = ""
 

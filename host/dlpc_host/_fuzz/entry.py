@@ -18,7 +18,7 @@ from dlpc_host._fuzz.jig_safety import objection
 from dlpc_host._fuzz.outcome import Failure, Outcome
 from dlpc_host._fuzz.subject import DRIVER, MODEL, SEQUENCES, Code, Subject
 from dlpc_host._fuzz.worker import Worker
-from dlpc_host._inputs.devices import find_device
+from dlpc_host._inputs.devices import Named, find_device, naming
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.tables import Settings, settings_table
 from dlpc_host._sim import design
@@ -31,7 +31,7 @@ Allowed = Iterable[str | type[Exception]]
 
 
 def make_subject(
-    device: str,
+    device: Named,
     board: Settings = None,
     wire: Settings = None,
     model: Code | None = None,
@@ -40,15 +40,16 @@ def make_subject(
     port: str | None = None,
     open_loop: bool = False,
     stress: bool = False,
+    pmic: str | None = None,
 ) -> Subject:
-    found, board_table = find_device(device), settings_table(board, "board", design.KEYS)
+    found, board_table = find_device(device, pmic), settings_table(board, "board", design.KEYS)
     design.parse_design(board_table, found, wire_profile(wire, found))
     if port and board is not None:
         raise InputError("a board file describes a simulated board, so it cannot be used with a port")
     if (open_loop or stress) and not port:
         raise InputError("open loop and stress apply to a jig, so they need a port")
     subject = Subject(
-        found.name,
+        naming(found),
         None if board is None else cases.inline(board_table),
         None if wire is None else cases.inline(settings_table(wire, "wire", tuple(DEFAULT_PROFILE))),
         port,
@@ -78,7 +79,8 @@ def campaign(
 ) -> Result:
     """Fuzz, as `dlpc fuzz` does. Nothing is written unless `out` or `corpus` is given.
 
-    The other arguments are `board`, `wire`, `model`, `driver`, `allow`, `port`, `open_loop` and `stress`.
+    The other arguments are `pmic`, `board`, `wire`, `model`, `driver`, `allow`, `port`, `open_loop`
+    and `stress`.
     """
     subject = make_subject(device, **subject_arguments)
     chosen = subject.targets([targets] if isinstance(targets, str) else list(targets))
@@ -114,14 +116,15 @@ def replay_outcome(
     source: Settings, vcd: Path | None, device: str | None = None, **arguments: Any
 ) -> tuple[str, Outcome]:
     table = settings_table(source, "scenario", scenario.KEYS)
-    saved = cases.read(table, Path(source).parent if isinstance(source, str | PathLike) else Path(), device)
-    case, name = saved.case, saved.subject.device_name
-    if device and find_device(device).name != name:
-        raise table.refuse("device", f"this scenario is for the {name}, not the {find_device(device).name}")
+    given = find_device(device) if device else None
+    saved = cases.read(table, Path(source).parent if isinstance(source, str | PathLike) else Path(), given)
+    case, name = saved.case, saved.subject.device.name
+    if given and given.name != name:
+        raise table.refuse("device", f"this scenario is for the {name}, not the {given.name}")
     parts = [part for step in case.steps for part in (step, *step.values()) if isinstance(part, dict)]
     if "expect" in table or any("expect" in part for part in parts):
         raise table.refuse("", "has expectations, which a replay would not judge; use `dlpc run --scenario`")
-    subject = replace(make_subject(name, **arguments), wire=saved.subject.wire)
+    subject = replace(make_subject(saved.subject.device, **arguments), wire=saved.subject.wire)
     if case.target in (MODEL, DRIVER) and case.target not in subject.code:
         words = [f"--{case.target}", saved.code or "MODULE:NAME"]
         words += [word for allowed in saved.allow for word in ("--allow", allowed)]

@@ -17,7 +17,7 @@ from dlpc_host._sim.faults import HAL_CALLS, HOST_LINE, parse_fault, write_line
 
 MOST_STEPS = 40
 POWER_ON: Entries = {"power": "on"}
-DISPLAYING: Entries = {"when": states.DISPLAY, "timeout": "200 ms"}
+DISPLAYING: Entries = {"when": states.DISPLAY, "timeout": "4 s"}
 
 _TIMING_KEYS = ("at", "after", "when", "timeout")
 _WAY_UP = states.STATES[1 : states.STATES.index(states.DISPLAY) + 1]

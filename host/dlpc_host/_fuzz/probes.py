@@ -95,7 +95,9 @@ def end_step() -> Iterable[int]:
 def _firmware_swaps() -> list[_Swap]:
     for module in pkgutil.walk_packages(dlpc.__path__, "dlpc."):
         importlib.import_module(module.name)
-    return _swaps({_FIRMWARE})
+    # A description works its figures out once in a process, which must not pass for coverage.
+    described = tuple(_FIRMWARE + name for name in ("devices", "parts", f"pmics{os.sep}__init__"))
+    return [swap for swap in _swaps({_FIRMWARE}) if not swap.plain.co_filename.startswith(described)]
 
 
 def _swaps(folders: set[str]) -> list[_Swap]:

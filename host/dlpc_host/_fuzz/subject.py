@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from dlpc.devices.description import Device
-from dlpc_host._inputs.devices import find_device
+from dlpc_host._inputs.devices import named_in
 from dlpc_host._inputs.errors import InputError, choose
+from dlpc_host._inputs.tables import Table
 from dlpc_host._wire.profile import Profile, wire_profile
 
 SEQUENCES, FRAMES, COMMANDS, LINK, MODEL, DRIVER = TARGETS = (
@@ -27,7 +28,7 @@ Code = str | Callable[..., Any]
 class Subject:
     """Only plain data, so that it can be sent to other processes."""
 
-    device_name: str
+    chipset: dict[str, Any]  # As a scenario names it.
     board: dict[str, Any] | None = None  # None lets the fuzzer vary the regulators.
     wire: dict[str, Any] | None = None
     port: str | None = None
@@ -38,7 +39,7 @@ class Subject:
 
     @cached_property
     def device(self) -> Device:
-        return find_device(self.device_name)
+        return named_in(Table(self.chipset, "device"), Path())
 
     @cached_property
     def profile(self) -> Profile:
@@ -59,6 +60,7 @@ class Subject:
         possible = list(self.functions) or [SEQUENCES, FRAMES, COMMANDS, LINK]
         obstacles = {
             FRAMES: "a jig cannot damage its own frames" * bool(self.port),
+            LINK: "the jig has no PMIC" * bool(self.device.pmic),
             COMMANDS: f"the {self.device.controller} has no host commands"
             * (not self.device.has("host_commands")),
         }

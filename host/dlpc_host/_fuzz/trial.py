@@ -53,7 +53,7 @@ class _WatchedBench(Bench):
     def __init__(self, subject: Subject, board: Entries, served: bool) -> None:
         self._witness_type = ServedWitness if served else Witness
         super().__init__(
-            subject.device_name,
+            subject.device,
             board=board or None,
             wire=subject.wire,
             port=subject.port,
@@ -126,6 +126,7 @@ class Trial:
         driver = self._subject.functions[DRIVER]
         refusals: tuple[type[Exception], ...] = (OSError, BenchError, *self._subject.allowed)
         self._witness.lost_supply_is_excused = False  # Only the driver can cut it.
+        self._witness.blame.host_is_excused = False
         limit_ps, driving = _DRIVER_PS, True
         self._rig.call_at(limit_ps, too_long)
         for step in steps:
@@ -170,6 +171,7 @@ class Trial:
         rig.inject(None)
         rig.advance(rig.still_from_ps)
         rig.set_supply(True)
+        rig.set_pin(self._device.warning_pin, True)
         if self._served and self._witness:
             rig.advance(rig.now_ps + _MARGIN_PS)
             if not rig.send_to_link(link_line(b'[1,-1,["end"]]')):
@@ -178,7 +180,7 @@ class Trial:
 
     def _stop(self) -> None:
         rig = self._rig
-        rig.set_pin(self._device.run_pin, False)
+        rig.switch(False)
         if not rig.wait_for(AT_REST, _PROMPT_PS) and self._witness and rig.status().state == states.DISPLAY:
             raise Caught(
                 IGNORED, "stop", f"the controller went on displaying with {self._device.run_pin} low"
@@ -193,7 +195,7 @@ class Trial:
 
     def _recover(self) -> None:
         rig, device = self._rig, self._device
-        rig.advance(rig.now_ps + _MARGIN_PS, lambda: rig.set_pin(device.run_pin, True))
+        rig.advance(max(rig.now_ps + _MARGIN_PS, rig.may_start_ps), lambda: rig.switch(True))
         self._await([states.DISPLAY, states.FAULTED], "power up again")
         rig.advance(rig.now_ps + _MARGIN_PS)
         state, cause, detail = rig.status()
@@ -210,7 +212,7 @@ class Trial:
         if self._witness and not self._witness.hal.playing():
             raise Caught(RECOVERY, "dark", "after the next power-up, the mirrors stand still")
         self._stop()
-        rig.advance(rig.now_ps + _MARGIN_PS)
+        rig.advance(max(rig.now_ps, rig.still_from_ps if device.pmic else 0) + _MARGIN_PS)
 
 
 def require_a_working_driver(subject: Subject) -> None:

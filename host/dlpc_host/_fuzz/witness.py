@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from dlpc import faults, states
-from dlpc.devices.description import LSIF, Device
+from dlpc import faults, parts, states
+from dlpc.devices.description import Device
 from dlpc.hal import DMD
 from dlpc.remote.framing import LONGEST_BYTES
 from dlpc_host._bench.emulation import Emulation
@@ -65,7 +65,8 @@ class Witness(Emulation):
 
     def on_transfer(self, target: int, frame: bytes, replies: list[bytes], began_ps: int) -> None:
         if self.board.bus.forged:
-            self._distrust(blame.WRONG_COMMAND if self._device.bus == LSIF else blame.WRONG_WRITE, began_ps)
+            commanded = self._device.interface.carries_resets
+            self._distrust(blame.WRONG_COMMAND if commanded else blame.WRONG_WRITE, began_ps)
         if self._relaying or self.controller.open_loop:
             self._conversation.give_up()
         self._conversation.hear(frame, replies)
@@ -110,7 +111,7 @@ class Witness(Emulation):
         device, board = self._device, self.board
         if self.status().state != states.DISPLAY:
             return set()
-        pins = [device.run_pin, device.warning_pin, *["RESET_IRQZ"] * device.has_offset_handshake]
+        pins = device.pins(parts.REQUEST | parts.INPUT, parts.PULLED_UP)
         alarms = {f"{pin} low" for pin in pins if not board.levels[pin]}
         for name, rail in board.rails.items():
             least_mv, _, most_mv = device.range_mv(name)
@@ -126,7 +127,7 @@ class Witness(Emulation):
         warned = not level and self.now_ps - changed_ps >= needed_ps + self.blame.paused_ps
         since_ps = self.now_ps if level else changed_ps
         hindered = any(fault.kind in ("slow_discharge", "hal_error") for fault in self._injected)
-        if self.hal.powered and self.lost_supply_is_excused and (hindered or not warned):
+        if self._supplied and self.lost_supply_is_excused and (hindered or not warned):
             self.blame.excuse(since_ps - _LONGEST_FRAME_PS, blame.SUPPLY_LOST)
         super()._black_out()
 

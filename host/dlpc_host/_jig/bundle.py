@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dlpc.devices.description import LSIF, Device
+from dlpc_host._inputs.descriptions import for_a_board
 from dlpc_host._inputs.errors import InputError, import_extra
 from dlpc_host._jig.wiring import Wiring
 from dlpc_host._wire.profile import Profile
@@ -44,17 +45,17 @@ def jig_files(
     if overclock and device.bus != LSIF:
         raise InputError(f"--overclock is for LS_CLK, which the {device.name} does not have")
     settings = {
-        "device": device.name,
+        "device": for_a_board(device),
         "pins": wiring.pins,
         "senses": wiring.senses,
         "system_hz": 2 * device.bus_clock_hz if overclock else _STOCK_HZ,
         "profile": profile,
         "open_loop": open_loop,
     }
-    return _bytecode(device) | {"dlpc_jig.json": json.dumps(settings).encode(), MAIN: MAIN_SOURCE}
+    return _bytecode() | {"dlpc_jig.json": json.dumps(settings).encode(), MAIN: MAIN_SOURCE}
 
 
-def _bytecode(device: Device) -> dict[str, bytes]:
+def _bytecode() -> dict[str, bytes]:
     """Compiling on the board would be slow, and would leave its heap in pieces."""
     compiler, files = import_extra("mpy_cross", "jig"), {}
     with tempfile.TemporaryDirectory() as folder:
@@ -64,9 +65,7 @@ def _bytecode(device: Device) -> dict[str, bytes]:
             assert spec and spec.origin
             root = Path(spec.origin).parent
             for source in sorted(root.rglob("*.py")):
-                if source.parent.name == "devices" and re.fullmatch(
-                    rf"(?!{device.name.lower()}$)dlp\w+", source.stem
-                ):
+                if source.parent.name == "pmics" or re.fullmatch(r"dlp\d\w+|common", source.stem):
                     continue
                 name = source.relative_to(root.parent)
                 words = ("-s", name.as_posix(), "-o", str(output), str(source))

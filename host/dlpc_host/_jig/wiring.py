@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from dlpc.devices.description import LSIF, Device
+from dlpc import parts
+from dlpc.devices.description import Device
 from dlpc_host._inputs.tables import Table
 from dlpc_host._inputs.units import PS_PER_MS
-from dlpc_host._trace.names import DRIVER_ENABLE, enable_pin
 
 KEYS = ("description", "pins", "rails")
 SENSE, POWER_GOOD = "SENSE_", "PG_"  # Before a rail's name: its ADC input, or its regulator's flag.
@@ -32,18 +32,12 @@ def header_pin(gpio: int) -> int:
 
 
 def outputs(device: Device) -> list[str]:
-    bus = ["LS_CLK", "LS_WDATA"] if device.bus == LSIF else ["SCPCLK", "SCPDI", "SCPENZ"]
-    enables = [enable_pin(device, rail) for rail in device.rails]
-    names = ["HOST_IRQ"] * device.has_host_irq + [device.release_pin, *bus]
-    names += [DRIVER_ENABLE] * device.has_mirror_driver + list(device.reset_pins())
-    return names + [name for name in enables if name != "EN_OFFSET"]  # The DMD drives that one.
+    return device.pins(parts.OUTPUT | parts.CLOCKED)
 
 
 def _default_pins(device: Device) -> dict[str, int]:
     measured = [*device.high_rails, *device.core_rails][: len(_ADC_GPIOS)]
-    names = ["SDA", "SCL"] * device.has("host_commands") + [device.run_pin, device.warning_pin]
-    names += [*outputs(device), *device.read_lines]
-    names += ["PG_OFFSET", "RESET_IRQZ"] * device.has_offset_handshake
+    names = device.pins(parts.I2C | parts.REQUEST) + outputs(device) + device.pins(parts.REPLY | parts.INPUT)
     names += [POWER_GOOD + rail for rail in device.rails if rail not in measured]
     senses = [SENSE + rail for rail in measured]
     return dict(zip(names, _GPIOS, strict=False)) | dict(zip(senses, _ADC_GPIOS, strict=False))

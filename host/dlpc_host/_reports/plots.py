@@ -70,7 +70,15 @@ def rails_figure(device: Device, trace: Trace, verdict: str, failures: list[Rule
     pins += [pair for pair in data_pairs(device) if pair in trace.logic]
     families = families or ([] if pins else [list(trace.analog)[:3]])
     if len(pins) > 8:  # An emulation has dozens; these tell its story.
-        story = (device.run_pin, device.warning_pin, "HOST_IRQ", device.release_pin, "RESET_OEZ", "LED_G")
+        story = (
+            device.run_pin,
+            device.warning_pin,
+            "RESETZ",
+            "HOST_IRQ",
+            device.release_pin,
+            "RESET_OEZ",
+            "LED_G",
+        )
         pins = [name for name in pins if name in story]
     heights = [3.0 if rails[0] in device.high_rails else 1.4 for rails in families]
     heights += [0.3 * len(pins) + 0.4] * bool(pins)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from dlpc.devices.description import LSIF, Device
+from dlpc.devices.description import Device
 from dlpc_host._inputs.units import PS_PER_S, format_quantity
 from dlpc_host._rules import proof
 from dlpc_host._rules.evidence import Evidence
@@ -14,6 +14,7 @@ from dlpc_host._trace.bounds import AFTER
 from dlpc_host._trace.names import LOAD_GROUPS, SEQUENCE_ON, bus_inputs, data_pairs
 
 _CHANNELS = 4
+_SAMPLES_PER_CYCLE = 80
 _USABLE_DIVISIONS, _STEPS_PER_DIVISION = 7.5, 25
 _LOGIC_SWING_V, _PAIR_SWING_V, _MBRST_SWING_V = 3.3, 1.5, 45
 _USUAL_SEQUENCE_S = 0.3  # Assumed, with room for the 145 ms that TI's DLPA2005 leaves before VBIAS.
@@ -74,7 +75,7 @@ def _noise_advice(outcome: Outcome) -> str:
 
 
 def _window_advice(rule_id: str, device: Device) -> str:
-    if rule_id.startswith(("down.", "park.", "offset.pg")):
+    if rule_id.startswith(("down.", "park.", "offset.pg", "host.power", "host.warning")):
         return f"trigger on {device.high_rails[-1]} going off, and capture until the core rails are down"
     if rule_id.startswith(("rail.", "delta.", "up.", "offset.", "pwrdnz.", "arstz.", "lsif.receivers")):
         return f"trigger on {device.core_rails[0]} rising, and capture until every rail has settled"
@@ -110,8 +111,9 @@ def next_capture(
     order = [*device.rails, *bus_inputs(device)]
     if subject == proof.BUS:
         probes, cycle_s = list(bus_inputs(device)), 1 / device.bus_clock_hz
-        division_s, rate_hz = rounded_up(10 * cycle_s), 10e9 if device.bus == LSIF else 200e6
-        trigger = "LS_WDATA rising through 0.9 V" if device.bus == LSIF else "SCPENZ falling through 0.9 V"
+        division_s, rate_hz = rounded_up(10 * cycle_s), rounded_up(_SAMPLES_PER_CYCLE / cycle_s)
+        starts = [f"{pin} falling" for pin in device.interface.enables] or [f"{device.interface.data} rising"]
+        trigger = starts[0] + " through 0.9 V"
     else:
         probes.sort(key=order.index)
         division_s = rounded_up(3 * (_sequence_s(subject, seen) or _USUAL_SEQUENCE_S) / 10)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dlpc.devices.description import LSIF
 from dlpc_host._rules import clocks
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import Findings
@@ -12,22 +11,22 @@ from dlpc_host._trace.signals import Ints
 from dlpc_host._wire.clock import Clock
 
 
-def _prefix(evidence: Evidence) -> str:
-    return "ls_" if evidence.device.bus == LSIF else "scp_"
-
-
 def bus_clock(evidence: Evidence) -> Clock:
-    most_hz = evidence.limit(_prefix(evidence) + "clock_hz").most
+    most_hz = evidence.limit(evidence.device.interface.prefix + "clock_hz").most
     clocks.refuse_coarse(bus_inputs(evidence.device)[0], evidence.clock.signal, most_hz)
     return evidence.clock
 
 
 def clock_rate(evidence: Evidence, name: str) -> Findings:
-    return clocks.rate(bus_clock(evidence), name, evidence.limit(_prefix(evidence) + "clock_hz"))
+    return clocks.rate(
+        bus_clock(evidence), name, evidence.limit(evidence.device.interface.prefix + "clock_hz")
+    )
 
 
 def duty(evidence: Evidence, name: str) -> Findings:
-    return clocks.duty(bus_clock(evidence), name, evidence.limit(_prefix(evidence) + "duty_percent"))
+    return clocks.duty(
+        bus_clock(evidence), name, evidence.limit(evidence.device.interface.prefix + "duty_percent")
+    )
 
 
 def pulse_width(evidence: Evidence, name: str) -> Findings:
@@ -35,9 +34,8 @@ def pulse_width(evidence: Evidence, name: str) -> Findings:
 
 
 def _sampling(evidence: Evidence) -> tuple[Ints, str]:
-    """LSIF samples as the clock rises, and SCP as it falls."""
     clock = bus_clock(evidence)
-    return (clock.rises_ps, "rose") if evidence.device.bus == LSIF else (clock.falls_ps, "fell")
+    return (clock.rises_ps, "rose") if evidence.device.interface.samples_on_rise else (clock.falls_ps, "fell")
 
 
 def setup(figure: str, evidence: Evidence, clock: str, data: str) -> Findings:
@@ -53,18 +51,12 @@ def hold(figure: str, evidence: Evidence, clock: str, data: str) -> Findings:
 
 
 def enable_lead(evidence: Evidence, name: str, pin: str) -> Findings:
-    clock, enable = bus_clock(evidence), evidence.logic(pin)
-    index = clock.falls_ps.searchsorted(enable.falls_ps, "right")
-    clocked = index < len(clock.falls_ps)
-    falls = enable.when(enable.falls_ps[clocked])
-    leads = (clock.signal.when(clock.rises_ps[index[clocked]]) - falls).seen_at(falls.at_ps)
+    leads = clocks.lead_times(bus_clock(evidence), evidence.logic(pin))
     return evidence.limit("scp_lead_ns").at_least(leads, f"{name} rose {{}} after {pin} fell")
 
 
 def enable_lag(evidence: Evidence, name: str, pin: str) -> Findings:
-    clock, enable = bus_clock(evidence), evidence.logic(pin)
-    index = clock.rises_ps.searchsorted(enable.rises_ps) - 1
-    lags = enable.when(enable.rises_ps[index >= 0]) - clock.signal.when(clock.falls_ps[index[index >= 0]])
+    lags = clocks.lag_times(bus_clock(evidence), evidence.logic(pin))
     return evidence.limit("scp_lag_ns").at_least(lags, f"{pin} rose {{}} after {name} fell")
 
 

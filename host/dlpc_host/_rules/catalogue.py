@@ -6,7 +6,20 @@ from functools import cache, partial
 from itertools import product
 
 from dlpc.devices.description import Device
-from dlpc_host._rules import buses, data_bus, inputs, levels, mirrors, pins, replies, sequencing, settling
+from dlpc.parts import SPI
+from dlpc_host._rules import (
+    buses,
+    data_bus,
+    host_side,
+    inputs,
+    levels,
+    mirrors,
+    pins,
+    replies,
+    sequencing,
+    settling,
+    spi,
+)
 from dlpc_host._rules.findings import Findings
 from dlpc_host._trace import names
 
@@ -24,6 +37,9 @@ _GROUPS: dict[str, Callable[[Device], Iterable[str]]] = {
     "bus": names.bus_inputs,
     "output": lambda device: device.read_lines,
     "request": lambda device: (device.run_pin, device.warning_pin),
+    "run": lambda device: [device.run_pin],
+    "warning": lambda device: [device.warning_pin],
+    "spi": lambda device: device.pins(SPI),
     "offset": lambda device: (*device.high_rails, "PG_OFFSET"),
     "mbrst": names.mbrst_lines,
     "pair": names.data_pairs,
@@ -186,6 +202,27 @@ RULES = (
          "No high rail is turned off, nor the DMD reset, under live mirrors", "no high rail was turned off"),
     Rule("park.time", mirrors.park_time, "request?", "park_us",
          "A normal park, and an emergency park, end in time", "no park was asked for under live mirrors"),
+    Rule("spi.clock", spi.clock_rate, "SPI_CLK", "spi_clock_hz", "SPI_CLK's frequency", _NO_CLOCK),
+    Rule("spi.pulse", spi.pulse_width, "SPI_CLK", "spi_pulse_ps", "SPI_CLK's high and low times", _NO_CLOCK),
+    Rule("spi.setup", spi.setup, "SPI_CLK SPI_DIN", "spi_setup_ps",
+         "SPI_DIN is steady before SPI_CLK rises", _NO_DATA),
+    Rule("spi.hold", spi.hold, "SPI_CLK SPI_DIN", "spi_hold_ps",
+         "SPI_DIN is steady after SPI_CLK rises", _NO_DATA),
+    Rule("spi.select_lead", spi.select_lead, "SPI_CLK SPI_CSZ", "spi_lead_ps",
+         "SPI_CSZ falls before the first clock", _NO_FRAME),
+    Rule("spi.select_lag", spi.select_lag, "SPI_CLK SPI_CSZ", "spi_lag_ps",
+         "SPI_CSZ rises after the last clock", _NO_FRAME),
+    Rule("spi.output_delay", spi.output_delay, "SPI_CLK SPI_CSZ SPI_DOUT", "spi_output_ps",
+         "The PMIC drives SPI_DOUT in time", "the PMIC never answered"),
+    Rule("spi.edges", spi.edge_times, "spi?~", "spi_edge_ps", "The rise and fall times on SPI", _NO_EDGE),
+    Rule("host.run_low", host_side.run_low, "run", "run_low_us",
+         "PROJ_ON or POSENSE stays low long enough between two runs", "it was not low between two runs"),
+    Rule("host.i2c_early", host_side.waits_for_ready, "SCL SDA HOST_IRQ", "host_waits&host_commands",
+         "The host does not address the controller until HOST_IRQ has fallen", "it was never addressed"),
+    Rule("host.power_held", host_side.power_held, "core?", "held_after_warning_us",
+         "The core rails are held for as long as a park may take", _NO_FALL),
+    Rule("host.warning_first", host_side.warning_first, "run warning", "warning_lead_us",
+         "PWRGOOD falls well before POSENSE", "POSENSE did not fall"),
 )
 # fmt: on
 

@@ -81,3 +81,17 @@ def hold_times(data: Logic, clock: Logic, samples_ps: Ints) -> Bounded:
 def _on_either_side(steady: Bounded, data: Logic) -> Bounded:
     """Edges that were read from volts, and may be in the other order, do not show which rule they break."""
     return steady if data.crossings is None else steady.unbounded_above(steady.low < 0)
+
+
+def lead_times(clock: Clock, enable: Logic) -> Bounded:
+    """From each fall of an enable to the first rise of the clock."""
+    index = clock.falls_ps.searchsorted(enable.falls_ps, "right")
+    clocked = index < len(clock.falls_ps)
+    falls = enable.when(enable.falls_ps[clocked])
+    return (clock.signal.when(clock.rises_ps[index[clocked]]) - falls).seen_at(falls.at_ps)
+
+
+def lag_times(clock: Clock, enable: Logic) -> Bounded:
+    """From the last fall of the clock to each rise of an enable."""
+    index = clock.rises_ps.searchsorted(enable.rises_ps) - 1
+    return enable.when(enable.rises_ps[index >= 0]) - clock.signal.when(clock.falls_ps[index[index >= 0]])

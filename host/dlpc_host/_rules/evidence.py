@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, TypeVar
 
-from dlpc.devices.description import LSIF, Device
+from dlpc.devices.description import Device
 from dlpc_host._rules.findings import NOISE, PROFILE, SIGNAL, Limit, Obstacle, limit_of
 from dlpc_host._rules.spans import Spans, while_level
 from dlpc_host._rules.supply import Supply
-from dlpc_host._trace.names import enable_pin
+from dlpc_host._trace.names import enable_pins
 from dlpc_host._trace.signals import Analog, Logic, Trace
 from dlpc_host._wire.clock import Clock
 from dlpc_host._wire.commands import Commands, lsif_commands, pin_commands
@@ -64,7 +64,7 @@ class Evidence:
         return self.trace.analog[name]
 
     def enable(self, rail: str) -> Logic | None:
-        return self.trace.logic.get(enable_pin(self.device, rail))
+        return self.trace.logic.get(enable_pins(self.device).get(rail, ""))
 
     def at_level(self, name: str, level: int) -> Spans:
         if (name, level) not in self._spans:
@@ -73,13 +73,12 @@ class Evidence:
 
     @cached_property
     def clock(self) -> Clock:
-        if self.device.bus == LSIF:
-            return Clock(self.logic("LS_CLK"))
-        return Clock(self.logic("SCPCLK"), self.trace.logic.get("SCPENZ"))
+        bus = self.device.interface
+        return Clock(self.logic(bus.clock), *map(self.trace.logic.get, bus.enables))
 
     @cached_property
     def commands(self) -> Commands:
-        if self.device.bus == LSIF:
+        if self.device.interface.carries_resets:
             self.require(["LS_CLK", "LS_WDATA"])
             found = lsif_commands(self.device, self.profile, self.clock, self.logic("LS_WDATA"))
         else:

@@ -1,9 +1,10 @@
 """The board: pins, rails and chips, wired together, and a record of all that they did."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from dlpc.devices.description import LSIF, Device
+from dlpc import parts
+from dlpc.devices.description import Device
 from dlpc.hal import DMD
 from dlpc_host._inputs.units import PS_PER_US
 from dlpc_host._sim.bus import Bus
@@ -13,8 +14,10 @@ from dlpc_host._sim.design import Design
 from dlpc_host._sim.faults import Fault, Faults
 from dlpc_host._sim.player import Player
 from dlpc_host._sim.pmic import Pmic
+from dlpc_host._sim.power import Monitored, Power, Regulators
 from dlpc_host._sim.rail import Rail
-from dlpc_host._trace.names import DRIVER_ENABLE, enable_pin
+from dlpc_host._sim.timing import spi_frame_ps
+from dlpc_host._trace.names import enable_pins
 from dlpc_host._wire.profile import Profile
 
 # All assumed.
@@ -31,6 +34,12 @@ class HostTransfer(NamedTuple):
     acknowledged: bool
 
 
+class SpiTransfer(NamedTuple):
+    start_ps: int
+    sent: bytes
+    answered: bytes
+
+
 class Board:
     def __init__(self, device: Device, design: Design, profile: Profile, clock: VirtualClock) -> None:
         self.device, self.design, self.clock = device, design, clock
@@ -43,23 +52,24 @@ class Board:
         self.bus = Bus(device, profile, self.faults, design.seed, design.output_delay_ps)
         self.host_transfers: list[HostTransfer] = []
         self.tmp411 = Tmp411() if device.has("temperature_diode") else None
-        self._pmic, self._tripped = Pmic(clock, self._follow_pmic), False
+        self.spi_transfers: list[SpiTransfer] = []
         self.dmd = Dmd(device, profile, self.faults, self._follow_offset_enable)
         self.driver = RegisterChip(device, profile, profile["driver_registers"], self._note_driver_levels)
         self.driver_levels: list[tuple[int, dict[str, int]]] = [(0, dict(self.driver.registers))]
         self.on_change: Callable[[str], None] = lambda name: None
+        self.on_reset: Callable[[], None] = lambda: None
+        self.on_standby: Callable[[bool], None] = lambda wanted: None
         self._power_good: Timer | None = None
-        self._enable_of = {rail: enable_pin(device, rail) for rail in device.rails}
+        self._enable_of = enable_pins(device)
         self._rail_of = {pin: rail for rail, pin in self._enable_of.items()}
 
-        self.outputs = [*self._rail_of, device.release_pin] + ([] if device.bus == LSIF else ["SCPENZ"])
-        self.levels = dict.fromkeys([*self.outputs, device.run_pin], False) | {device.warning_pin: True}
-        if device.has_host_irq:
-            self.levels |= {"HOST_IRQ": True, "RESETZ": True}
-        if device.has_offset_handshake:
-            self.levels |= {"PG_OFFSET": False, "RESET_IRQZ": True}
-        if device.has_mirror_driver:
-            self.levels[DRIVER_ENABLE] = True
+        self.outputs = device.pins(parts.OUTPUT | parts.ENABLE, parts.RESTS_HIGH)
+        held = device.pins(parts.REQUEST | parts.OUTPUT | parts.INPUT | parts.BOARD | parts.SELECT)
+        resting_high = device.pins(parts.RESTS_HIGH)
+        self.levels = {name: name in resting_high for name in held}
+        self.power: Power = Regulators(self)
+        if device.pmic:
+            self.power = Pmic(self) if device.pins(parts.SPI) else Monitored(self)
         self.history = {name: [(0, level)] for name, level in self.levels.items()}
 
     @property
@@ -78,8 +88,12 @@ class Board:
             self.dmd.reset()
             self._follow_offset_enable()
         elif name == self.device.run_pin:
-            self._pmic.follow(level, self.faults)
+            self.power.review()
         self.on_change(name)
+
+    def set_if_fitted(self, name: str, level: bool) -> None:
+        if name in self.levels:
+            self.set_pin(name, level)
 
     def inject(self, fault: Fault | None) -> None:
         """Add a fault, or with None, mend them all."""
@@ -88,20 +102,18 @@ class Board:
         else:
             self.faults.clear()
         self.controller_boots = self.faults.kinds.isdisjoint(("boot_loop", "blank_secondary"))
-        self._pmic.follow(self.levels[self.device.run_pin], self.faults)
         for rail in self.rails:
             self._drive(rail)
-        if self.device.has_offset_handshake:
-            self.set_pin("RESET_IRQZ", "reset_irq" not in self.faults.kinds)
+        self.power.review()
+        self.set_if_fitted("RESET_IRQZ", "reset_irq" not in self.faults.kinds)
         self.on_change("faults")
 
-    def black_out(self) -> None:
-        """The supply is gone: whatever the controller drove goes slack, in no order."""
+    def slacken(self, keeping: Collection[str] = ()) -> None:
+        """The controller is in reset, or has no supply: whatever it drove goes slack, in no order."""
         self.player.stop(self.clock.now_ps)
         for name in self.outputs:
-            self.set_pin(name, False)
-        if self.device.has_host_irq:
-            self.set_pin("HOST_IRQ", True)
+            self.set_pin(name, self.levels[name] and name in keeping)
+        self.set_if_fitted("HOST_IRQ", True)
         self.driver.reset()
 
     def exchange(self, target: int, frame: bytes) -> list[bytes]:
@@ -109,17 +121,23 @@ class Board:
         chip = self.driver if target != DMD else self.dmd if self._dmd_awake() else None
         return self.bus.exchange(self.clock.now_ps, target, chip, frame)
 
+    def spi(self, frame: bytes) -> bytes:
+        """For a frame that has just ended."""
+        answered = self.power.spi(frame)
+        self.spi_transfers.append(SpiTransfer(self.clock.now_ps - spi_frame_ps(len(frame)), frame, answered))
+        return answered
+
     def _dmd_awake(self) -> bool:
         if not self.levels[self.device.release_pin] or "no_dmd" in self.faults.kinds:
             return False
         return self._logic_rail.volts(self.clock.now_ps) >= _LOGIC_WORKS_V
 
     def _drive(self, name: str) -> None:
-        pin, rail, now_ps = self._enable_of[name], self.rails[name], self.clock.now_ps
-        on = self.levels[pin] and not (self._tripped and name in self.device.high_rails)
-        rail.drive(now_ps, on, [fault for fault in self.faults if name in fault.names])
+        rail, faults = self.rails[name], [fault for fault in self.faults if name in fault.names]
+        rest_v = self.power.rest_v(name) if name in self.device.high_rails else 0
+        rail.drive(self.clock.now_ps, self.power.is_on(name), faults, rest_v)
         self.still_from_ps = max([other.still_from_ps for other in self.rails.values()])
-        if pin == "EN_OFFSET":
+        if self._enable_of.get(name) == "EN_OFFSET":
             self._plan_power_good(rail)
 
     def _plan_power_good(self, rail: Rail) -> None:
@@ -136,18 +154,14 @@ class Board:
             max(when_ps or 0, self.clock.now_ps) + _POWER_GOOD_DELAY_PS, update
         )
 
-    def _follow_pmic(self) -> None:
-        if self.device.has_host_irq:
-            self.set_pin("RESETZ", self._pmic.resetz)
-        if self._tripped != self._pmic.tripped:
-            self._tripped = self._pmic.tripped
-            for rail in self.device.high_rails:
-                self._drive(rail)
-            self.on_change("rails")
+    def follow_power(self) -> None:
+        """The power source has switched rails by itself."""
+        for rail in self.rails:
+            self._drive(rail)
+        self.on_change("rails")
 
     def _follow_offset_enable(self) -> None:
-        if self.device.has_offset_handshake:
-            self.set_pin("EN_OFFSET", bool(self.dmd.registers["offset_enable"] & 1))
+        self.set_if_fitted("EN_OFFSET", bool(self.dmd.registers["offset_enable"] & 1))
 
     def _note_driver_levels(self) -> None:
         self.driver_levels.append((self.clock.now_ps, dict(self.driver.registers)))

@@ -3,7 +3,7 @@
 import random
 from typing import NamedTuple, Protocol
 
-from dlpc.devices.description import LSIF, Device
+from dlpc.devices.description import Device
 from dlpc_host._sim.damage import Word
 from dlpc_host._sim.faults import Faults, write_line
 from dlpc_host._sim.timing import Timing, broken_limits, retimed, transfer_clocks, usual_timing
@@ -83,7 +83,9 @@ class Bus:
             reply = _fitted(answers[index], size)
             if line in self._faults.names:
                 reply = _fitted(self._spoil(line, reply)[0], size)
-            if request_bits < 8 * size and self._device.bus != LSIF:  # An SCP answer stops with the clock.
+            if (
+                request_bits < 8 * size and self._device.interface.duplex
+            ):  # An SCP answer stops with the clock.
                 reply = _fitted(Word.of(reply).resized(request_bits).padded(), size)
             replies.append(reply)
         return replies

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from dlpc.devices.description import LSIF, Device
+from dlpc.devices.description import Device
 from dlpc_host._sim.faults import Fault
 from dlpc_host._wire.frames import frame_format
 from dlpc_host._wire.profile import Profile
@@ -33,7 +33,7 @@ class RegisterChip:
             self.bad_frames += 1
         elif frame.command in ("read", "write"):
             replies = self._answer(*frame)
-        if self._device.bus != LSIF:
+        if self._device.interface.duplex:
             replies, self.waiting = self.waiting, replies
         return replies
 

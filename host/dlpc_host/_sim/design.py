@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dlpc.devices.description import Device
 from dlpc_host._inputs.tables import Table
-from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S
+from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, PS_PER_US
 from dlpc_host._sim.faults import Fault, parse_fault
 from dlpc_host._wire.profile import Profile
 
@@ -16,9 +16,12 @@ KEYS = (
     "output_delay",
     "temperature",
     "seed",
+    "fault_resets",
     "rails",
     "fault",
 )
+
+DECAY_TAUS = 6
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Regulator:
     delay_ps: int  # From its enable to the start of its ramp.
     ramp_ps: int  # From ground to its level.
     discharge_ps: int  # From its level to ground.
+    decays: bool = False  # Through a resistor, over so many time constants; otherwise in a straight line.
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Design:
     temperature_c: float
     seed: int
     faults: tuple[Fault, ...]
+    fault_resets: bool  # Whether a PMIC's fault takes RESETZ and the core rails too. Its datasheet has both.
 
 
 def parse_design(table: Table, device: Device, profile: Profile) -> Design:
@@ -54,7 +59,7 @@ def parse_design(table: Table, device: Device, profile: Profile) -> Design:
     return Design(
         {rail: _regulator(rails, rail, device) for rail in device.rails},
         table.duration_ps("hold_up", 50 * PS_PER_MS),
-        table.duration_ps("init_time", 0),
+        table.duration_ps("init_time", getattr(device, "init_us", 0) * PS_PER_US),
         table.duration_ps(
             "ticks_wrap", 6 * PS_PER_MS
         ),  # During the first power-up, so that every run meets it.
@@ -62,6 +67,7 @@ def parse_design(table: Table, device: Device, profile: Profile) -> Design:
         table.quantity("temperature", "C", -64, 191, 40),
         table.integer("seed", 0, 1 << 63, 0),
         tuple(parse_fault(fault, device, profile) for fault in table.tables("fault")),
+        table.level("fault_resets", True),
     )
 
 
@@ -71,9 +77,19 @@ def _regulator(rails: Table, rail: str, device: Device) -> Regulator:
     level_v = table.quantity("level", "V", -100, 100, nominal_v)
     if level_v * nominal_v <= 0:
         raise table.refuse("level", f"must have the sign of {rail}'s {nominal_v:g} V")
+    discharge_ps, decays = (2 if core else 3) * PS_PER_MS, device.has("pmic_decay_ns") and not core
+    if decays:
+        discharge_ps = (
+            DECAY_TAUS * device.figures["pmic_decay_ns"].value[device.high_rails.index(rail)] * PS_PER_NS
+        )
+    elif device.has("pmic_decay_ns"):
+        discharge_ps = (
+            10 * PS_PER_MS
+        )  # The PMIC drops it with VOFFSET, so only its capacitors keep the order.
     return Regulator(
         level_v,
         table.duration_ps("delay", 0),
         table.duration_ps("ramp", (1 if core else 2) * PS_PER_MS),
-        table.duration_ps("discharge", (2 if core else 3) * PS_PER_MS),
+        table.duration_ps("discharge", discharge_ps),
+        decays,
     )

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from dlpc.devices.description import LSIF, Device
+from dlpc.devices.description import Device
 from dlpc.hal import Hal
+from dlpc.parts import I2C
 from dlpc_host._inputs.tables import Table
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S
 from dlpc_host._sim import damage, timing
@@ -32,6 +33,22 @@ KINDS = {
     "led_short": ("after",),
     "blank_secondary": (),
     "boot_loop": (),
+    "pmic_hot": (),
+    "pmic_overheat": (),
+    "low_battery": (),
+    "lock_out": (),
+    "led_supply": (),
+    "led_open": (),
+}
+# Kinds that a part brings, with what to say where none does.
+_OF_PARTS = {
+    "blank_secondary": "has only one controller",
+    "boot_loop": "has a controller with no RESETZ",
+    "reset_irq": "has no RESET_IRQZ",
+    **dict.fromkeys(
+        ("pmic_hot", "pmic_overheat", "low_battery", "lock_out", "led_supply", "led_open"),
+        "is fitted with no PMIC that has this fault",
+    ),
 }
 HAL_CALLS = tuple(name for name, member in vars(Hal).items() if callable(member))
 HOST_LINE = "SDA"
@@ -84,7 +101,7 @@ class Faults(list[Fault]):
 
 
 def write_line(device: Device) -> str:
-    return "LS_WDATA" if device.bus == LSIF else "SCPDI"
+    return device.interface.data
 
 
 def parse_fault(table: Table, device: Device, profile: Profile) -> Fault:
@@ -92,6 +109,8 @@ def parse_fault(table: Table, device: Device, profile: Profile) -> Fault:
         table = table.allow(_ALL_KEYS)
     kind = table.choice("kind", KINDS)
     table = table.allow(("kind", "at", *KINDS[kind]))
+    if kind in _OF_PARTS and not any(kind in part.faults for part in device.parts()):
+        raise table.refuse("kind", f"the {device.name} {_OF_PARTS[kind]}")
     names = _names(table, kind, device)
     value, duration_ps, occasions, done = 0.0, 0, range(0), _NO_DAMAGE
     if "skip" in KINDS[kind]:
@@ -122,12 +141,6 @@ def parse_fault(table: Table, device: Device, profile: Profile) -> Fault:
             value = table.quantity("temperature", "C", -64, 191, device.array_temperature_c[2] + 15)
         case "led_short":
             duration_ps = table.duration_ps("after", 300 * PS_PER_MS)
-        case "blank_secondary" if not device.has("dual_controller"):
-            raise table.refuse("kind", f"the {device.name} has only one controller")
-        case "boot_loop" if not device.has_host_irq:
-            raise table.refuse("kind", f"the {device.name}'s controller has no RESETZ")
-        case "reset_irq" if not device.has_offset_handshake:
-            raise table.refuse("kind", f"the {device.name} has no RESET_IRQZ")
     return Fault(kind, table.duration_ps("at", 0), tuple(names), value, duration_ps, occasions, done)
 
 
@@ -138,7 +151,8 @@ def _names(table: Table, kind: str, device: Device) -> list[str]:
         raise table.refuse("", "'rail' is missing")
     if "line" in KINDS[kind]:
         lines = [*device.read_lines, write_line(device)]
-        lines += [HOST_LINE] * (kind == "bad_frame" and device.has("host_commands"))
+        if kind == "bad_frame" and HOST_LINE in device.pins(I2C):
+            lines.append(HOST_LINE)
         return table.choices("line", lines, "line") or lines[:1]
     if kind == "bad_timing":
         return [table.choice("rule", timing.limits(device, timing.usual_timing(device)))]

@@ -4,16 +4,16 @@ import asyncio
 from collections.abc import Callable
 from functools import partial
 
-from dlpc.devices.description import LSIF
 from dlpc.hal import FOREVER, LAST_TICK, Hal
 from dlpc.program import Program
 from dlpc.resets import ResetPath
+from dlpc.states import OFF
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, PS_PER_US
 from dlpc_host._rules.report import Transition
 from dlpc_host._sim.board import Board
 from dlpc_host._sim.clock import VirtualLoop
 from dlpc_host._sim.player import NEVER_PS, damaged
-from dlpc_host._sim.timing import LSIF_GAP_PS
+from dlpc_host._sim.timing import LSIF_GAP_PS, SPI_GAP_PS, spi_frame_ps
 from dlpc_host._wire.profile import Profile
 
 _POLL_PS = PS_PER_MS  # A moving rail is measured as often as MicroPython's asyncio would allow.
@@ -132,7 +132,8 @@ class SimulatedHal(Hal):
 
     def transfer(self, target: int, frame: bytes) -> list[bytes]:
         board, began_ps = self._board, self._clock.now_ps
-        while board.device.bus == LSIF and board.player.busy_until_ps + LSIF_GAP_PS > self._clock.now_ps:
+        shared = board.device.interface.carries_resets
+        while shared and board.player.busy_until_ps + LSIF_GAP_PS > self._clock.now_ps:
             if board.player.busy_until_ps == NEVER_PS:
                 raise RuntimeError("an LSIF transfer would wait for ever behind a program that never ends")
             self._spend(board.player.busy_until_ps + LSIF_GAP_PS)
@@ -141,6 +142,10 @@ class SimulatedHal(Hal):
         if self.on_transfer:
             self.on_transfer(target, frame, replies, began_ps)
         return replies
+
+    def spi(self, frame: bytes) -> bytes:
+        self._spend(self._clock.now_ps + SPI_GAP_PS + spi_frame_ps(len(frame)))
+        return self._board.spi(frame)
 
     def _spend(self, until_ps: int) -> None:
         self._clock.move_to(until_ps)
@@ -176,5 +181,6 @@ class SimulatedHal(Hal):
             self._tripped = True
 
     def report(self, state: str, cause: str) -> None:
-        self._timeline.append(Transition(self._clock.now_ps / PS_PER_S, state, cause))
+        if not (self._timeline and state == OFF == self._timeline[-1].state):  # As it was, in reset.
+            self._timeline.append(Transition(self._clock.now_ps / PS_PER_S, state, cause))
         self.on_report()

@@ -4,13 +4,16 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from dlpc.devices.description import LSIF, Device
+from dlpc.devices.description import Device
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_NS, PS_PER_S
 from dlpc_host._wire.profile import Profile
 
 LSIF_GAP_PS = 100 * PS_PER_NS
 I2C_BIT_PS = 10_000 * PS_PER_NS
+SPI_HALF_PS = 25 * PS_PER_NS  # 20 MHz, as a DLPC3439 was seen to use.
+SPI_OUTPUT_PS = 6 * PS_PER_NS
+SPI_GAP_PS = 2000 * PS_PER_NS
 _SCP_SETUP_PS = 1200 * PS_PER_NS
 _SCP_ENABLE_PS = 1500 * PS_PER_NS
 _SCP_GAP_PS = 3000 * PS_PER_NS
@@ -46,7 +49,7 @@ class Limit(NamedTuple):
 @lru_cache(32)
 def usual_timing(device: Device, output_delay_ps: int = 0) -> Timing:
     half_ps = round(PS_PER_S / device.bus_clock_hz / 2)
-    if device.bus == LSIF:
+    if not device.interface.enables:
         return Timing(half_ps, half_ps, half_ps, half_ps, 0, LSIF_GAP_PS, 0)
     return Timing(
         half_ps, half_ps, _SCP_SETUP_PS, _SCP_ENABLE_PS, _SCP_ENABLE_PS, _SCP_GAP_PS, output_delay_ps
@@ -55,7 +58,12 @@ def usual_timing(device: Device, output_delay_ps: int = 0) -> Timing:
 
 def transfer_clocks(device: Device, profile: Profile, bits: int, reply_bits: int) -> int:
     """SCP answers during a frame, and LSIF after it."""
-    return bits + profile["lsif"]["turnaround_clocks"] + reply_bits if device.bus == LSIF else bits
+    return bits if device.interface.duplex else bits + profile["lsif"]["turnaround_clocks"] + reply_bits
+
+
+def spi_frame_ps(byte_count: int) -> int:
+    """From SPI_CSZ falling until it rises: half a cycle more than its bits."""
+    return (16 * byte_count + 1) * SPI_HALF_PS
 
 
 def i2c_transfer_ps(byte_count: int) -> int:
@@ -66,7 +74,7 @@ def i2c_transfer_ps(byte_count: int) -> int:
 @lru_cache(256)
 def limits(device: Device, timing: Timing) -> dict[str, Limit]:
     """The device's limits on a frame, by the id of the rule that checks each."""
-    bus, prefix = ("lsif.", "ls_") if device.bus == LSIF else ("scp.", "scp_")
+    bus, prefix = device.interface.key + ".", device.interface.prefix
     found = {}
     for rule, figure, scale in (
         ("clock", "clock_hz", 0),

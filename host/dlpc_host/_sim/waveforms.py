@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlpc.devices.description import LSIF, Device
+from dlpc.devices.description import Device
 from dlpc.hal import DMD
+from dlpc.parts import SPI
 from dlpc.program import LED_PINS
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_NS
@@ -38,16 +39,18 @@ def draw(board: Board, profile: Profile, every_pass: bool, every_pin: bool = Tru
     drawing = _Drawing(board, profile, played, end_ps)
     drawing.plain_pins()
     drawing.sequences()
-    if board.device.bus == LSIF:
+    if board.device.interface.carries_resets:
         drawing.lsif()
         drawing.lsif_replies()
     else:
         drawing.scp()
         drawing.reset_pins()
+    if board.device.pins(SPI):
+        drawing.spi()
     if every_pin:
         drawing.leds()
-        if board.host_transfers:
-            drawing.i2c()
+    if board.host_transfers and (every_pin or board.device.has("host_waits")):
+        drawing.i2c()
     analog = {name: rail.signal(end_ps) for name, rail in board.rails.items()}
     return Trace(pulled_up(board.device, drawing.logic, analog), analog | drawing.mbrst(), 0, end_ps)
 
@@ -172,6 +175,23 @@ class _Drawing:
             data.append(_one(falls_ps[-1] + bit_ps, 1))
         self._add("SCL", *_joined(clock, initial=1))
         self._add("SDA", *_joined(data, initial=1))
+
+    def spi(self) -> None:
+        """Mode 0. Both sides change their data as the clock falls."""
+        half_ps, transfers = timing.SPI_HALF_PS, self._board.spi_transfers
+        starts_ps = np.array([transfer.start_ps for transfer in transfers], np.int64)
+        bits = np.array([8 * len(transfer.sent) for transfer in transfers], np.int64)
+        ends_ps, periods_ps = starts_ps + (2 * bits + 1) * half_ps, np.full(len(bits), 2 * half_ps)
+        selects_ps = np.append(0, np.column_stack((starts_ps, ends_ps)))
+        self._add("SPI_CSZ", selects_ps, 1 - np.arange(len(selects_ps)) % 2)
+        edges_ps = np.append(0, _ticks(starts_ps + half_ps, 2 * bits, periods_ps // 2))
+        self._add("SPI_CLK", edges_ps, np.arange(len(edges_ps)) % 2)
+        for name, frames, delay_ps in (
+            ("SPI_DIN", [transfer.sent for transfer in transfers], 0),
+            ("SPI_DOUT", [transfer.answered for transfer in transfers], timing.SPI_OUTPUT_PS),
+        ):
+            firsts_ps = starts_ps + delay_ps
+            self._serial(name, frames, bits, (firsts_ps, firsts_ps, periods_ps, ends_ps - half_ps + delay_ps))
 
     def reset_pins(self) -> None:
         names = self._device.reset_pins()

@@ -2,7 +2,8 @@
 
 from functools import cache
 
-from dlpc.devices.description import LSIF, Device
+from dlpc import parts
+from dlpc.devices.description import Device
 from dlpc.program import LED_PINS
 
 # Pixel data is not drawn lane by lane. These two say what the data bus is doing instead.
@@ -15,8 +16,10 @@ DATA_CLOCK, DATA_LANE, DATA_CONTROL = "DCLK", "DLANE", "SCTRL"
 DRIVER_ENABLE = "DRIVER_ENZ"  # The DLPA300's own SCP enable.
 
 
-def enable_pin(device: Device, rail: str) -> str:
-    return "EN_OFFSET" if device.has_offset_handshake and rail == device.high_rails[0] else "EN_" + rail
+@cache
+def enable_pins(device: Device) -> dict[str, str]:
+    """By rail, where the power source has them."""
+    return device.supply.enables(device)
 
 
 @cache
@@ -27,17 +30,16 @@ def mbrst_lines(device: Device) -> tuple[str, ...]:
 @cache
 def dmd_inputs(device: Device) -> tuple[str, ...]:
     """The DMD's logic inputs, less the two that it pulls up."""
-    reset_pins = () if device.has_mirror_driver else device.reset_pins()[:-1]
-    return (device.release_pin, *bus_inputs(device), *reset_pins)
+    return tuple(device.pins(parts.INTO_DMD))
 
 
+@cache
 def pulled_up_inputs(device: Device) -> tuple[str, ...]:
-    return ("RESET_OEZ", "PG_OFFSET") if device.has_offset_handshake else ()
+    return tuple(device.pins(parts.PULLED_UP))
 
 
 def bus_inputs(device: Device) -> tuple[str, ...]:
-    """The clock, the data, and any enable."""
-    return ("LS_CLK", "LS_WDATA") if device.bus == LSIF else ("SCPCLK", "SCPDI", "SCPENZ")
+    return device.interface.clock, device.interface.data, *device.interface.enables
 
 
 def data_pairs(device: Device) -> tuple[str, ...]:
@@ -56,11 +58,4 @@ def analog_signals(device: Device) -> list[str]:
 
 
 def logic_signals(device: Device) -> list[str]:
-    names = [device.run_pin, device.warning_pin]
-    names += ["RESETZ", "HOST_IRQ", "SCL", "SDA"] if device.has_host_irq else []
-    names += [enable_pin(device, rail) for rail in device.rails]
-    names += ["PG_OFFSET", "RESET_IRQZ"] if device.has_offset_handshake else []
-    names += [*dmd_inputs(device), *device.read_lines]
-    names += [DRIVER_ENABLE] if device.has_mirror_driver else []
-    names += [*device.reset_pins(), *LED_PINS, LOAD_GROUPS, SEQUENCE_ON]
-    return list(dict.fromkeys(names))
+    return [*device.pins(parts.ANY), *LED_PINS, LOAD_GROUPS, SEQUENCE_ON]

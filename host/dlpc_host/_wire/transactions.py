@@ -9,8 +9,10 @@ import numpy as np
 from dlpc.commands import protocol
 from dlpc.commands.port import ADDRESS
 from dlpc.devices.description import LSIF, Device
+from dlpc.parts import I2C, SPI
 from dlpc_host._trace.names import DRIVER_ENABLE
 from dlpc_host._trace.signals import Logic, Trace
+from dlpc_host._wire import pmic
 from dlpc_host._wire.buses import Words, framed_words, lsif_words
 from dlpc_host._wire.clock import Clock
 from dlpc_host._wire.commands import group_masks, name_groups
@@ -18,7 +20,7 @@ from dlpc_host._wire.frames import frame_format
 from dlpc_host._wire.i2c import i2c_transfers
 from dlpc_host._wire.profile import Profile
 
-_HOST_ADDRESSES = (ADDRESS, 0x1D)
+HOST_ADDRESSES = (ADDRESS, 0x1D)
 
 
 class Transaction(NamedTuple):
@@ -34,8 +36,9 @@ class Transaction(NamedTuple):
 
 
 def bus_signals(device: Device) -> list[tuple[str, str]]:
-    own = ("LS_CLK", "LS_WDATA") if device.bus == LSIF else ("SCPCLK", "SCPDI")
-    return [own, ("SCL", "SDA")] if device.has("host_commands") else [own]
+    own = device.interface.clock, device.interface.data
+    others = [("SCL", "SDA"), (pmic.CLOCK, pmic.TO_PMIC)]
+    return [own, *(pair for pair in others if pair[0] in device.pins(I2C | SPI))]
 
 
 def changes_on_falling_edges(clock: Logic, data: Logic) -> bool:
@@ -47,8 +50,12 @@ def changes_on_falling_edges(clock: Logic, data: Logic) -> bool:
 def transactions(device: Device, profile: Profile, trace: Trace, rising: bool) -> list[Transaction]:
     logic, found = trace.logic, list[Transaction]()
     for clock, data in bus_signals(device):
-        if clock in logic and data in logic:
-            found += _host(device, logic) if clock == "SCL" else _control(device, profile, logic, rising)
+        if clock not in logic or data not in logic:
+            continue
+        if clock == device.interface.clock:
+            found += _control(device, profile, logic, rising)
+        else:
+            found += _host(device, logic) if clock == "SCL" else _power(device, logic)
     return sorted(found, key=lambda transaction: transaction.time_ps)
 
 
@@ -56,7 +63,7 @@ def _control(
     device: Device, profile: Profile, logic: dict[str, Logic], rising: bool
 ) -> Iterator[Transaction]:
     frames, delay_bits = frame_format(device, profile), 0
-    if device.bus == LSIF:
+    if not device.interface.duplex:
         data, delay_bits = logic["LS_WDATA"], frames.bits + profile["lsif"]["turnaround_clocks"]
         chips = [(LSIF, "registers", lsif_words(Clock(logic["LS_CLK"]), data, frames))]
     else:
@@ -84,7 +91,7 @@ def _runs(clock: Clock, rising: bool) -> Words:
 
 class _Describer:
     def __init__(self, device: Device, profile: Profile, register_key: str) -> None:
-        self._lsif = device.bus == LSIF
+        self._lsif = device.interface.carries_resets
         self._frames, self._masks = frame_format(device, profile), group_masks(device, profile)
         self._registers = {address: name for name, address in profile[register_key].items()}
 
@@ -114,6 +121,17 @@ class _Describer:
         return replies, meaning, error
 
 
+def _power(device: Device, logic: dict[str, Logic]) -> Iterator[Transaction]:
+    for frame in pmic.frames(logic):
+        error = (
+            f"{frame.bits} bits, not a header and whole bytes" if frame.bits % 8 or frame.bits < 24 else ""
+        )
+        replies = (frame.answered,) if frame.answered else ()
+        yield Transaction(
+            frame.time_ps, "SPI", frame.bits, frame.sent, replies, pmic.meaning(device, frame), error
+        )
+
+
 def _host(device: Device, logic: dict[str, Logic]) -> Iterator[Transaction]:
     commands, asked = protocol(device), ""
     for start_ps, data, acknowledged, spare_bits in i2c_transfers(logic["SCL"], logic["SDA"]):
@@ -121,7 +139,7 @@ def _host(device: Device, logic: dict[str, Logic]) -> Iterator[Transaction]:
         if data:
             address, reading = divmod(data[0], 2)
             meaning = f"{'read from' if reading else 'write to'} {address:#04x}"
-            if commands and address in _HOST_ADDRESSES and len(data) > 1:
+            if commands and address in HOST_ADDRESSES and len(data) > 1:
                 asked = asked if reading else commands.name_of(data[1:]) or "unknown command"
                 meaning += f": {'reply to ' * reading}{asked}" if asked else ""
             if not all(acknowledged[:1] if reading else acknowledged):
