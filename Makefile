@@ -10,7 +10,7 @@ SECONDS ?= 60
 .PHONY: demo test test-long check docs bench scopes planted fuzz-parsers lock
 
 demo: $(INSTALLED)  ## Run a checked power cycle
-	$(BIN)/dlpc run DLP4710
+	$(BIN)/dlpc run DLP3010LC --pmic auto
 
 test: $(INSTALLED)  ## Run all tests but the long ones
 	$(PYTEST) -m "not long"

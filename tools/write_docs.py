@@ -15,6 +15,8 @@ from dlpc.resets import MODES, ResetPath, load_ns
 from dlpc.scheduler import ScheduleError
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._cli.main import main as dlpc
+from dlpc_host._diagnosis.causes import KINDS
+from dlpc_host._inputs.devices import with_pmic
 from dlpc_host._reports.figures import DEVICE_HEADINGS, FIGURE_HEADINGS, device_row, figure_rows
 from dlpc_host._rules.catalogue import RULES
 
@@ -60,11 +62,24 @@ def _figures() -> str:
     return "\n\n".join(parts)
 
 
+def _pmic_figures() -> str:
+    parts = []
+    for name, dmd in (("DLPA2005", "DLP3010LC"), ("DLPA3005", "DLP4710"), ("DLPA100", "DLP470NE")):
+        chipset = with_pmic(devices.find(dmd), name)
+        rows = [row for row in figure_rows(chipset) if not chipset.bare.has(row[0])]
+        parts += [f"### {name}, with the {dmd}", _table(FIGURE_HEADINGS, rows)]
+    return "\n\n".join(parts)
+
+
 def _rules() -> str:
     def row(rule_id: str, summary: str, names: list[str]) -> list[str]:
         return [f"`{rule_id}`", summary, "all" if len(names) == len(_DEVICES) else ", ".join(names)]
 
-    rows = (row(rule.id, rule.summary, [d.name for d in _DEVICES if rule.figure_of(d)]) for rule in RULES)
+    rows = []
+    for rule in RULES:
+        fitted = [d.name for d in _DEVICES if rule.figure_of(with_pmic(d, "auto"))]
+        rows.append(row(rule.id, rule.summary, fitted))
+        rows[-1][-1] += "" if any(map(rule.figure_of, _DEVICES)) else ", with a PMIC"
     return _table(("Rule", "What must hold", "Devices"), rows)
 
 
@@ -158,6 +173,8 @@ _PARTS: dict[str, Callable[[], str]] = {
     "next_capture": _next_capture,
     "devices": lambda: _table(DEVICE_HEADINGS, map(device_row, _DEVICES)),
     "figures": _figures,
+    "pmic_figures": _pmic_figures,
+    "causes": lambda: _table(("Cause", "Meaning"), ((f"`{kind}`", text) for kind, text in KINDS.items())),
     "rules": _rules,
     "states": _states,
     "wire": _wire,

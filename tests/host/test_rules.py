@@ -16,6 +16,7 @@ from tests.support.traces import (
     MS,
     NS,
     US,
+    i2c_address,
     judge,
     lsif,
     lsif_reply,
@@ -25,10 +26,12 @@ from tests.support.traces import (
     probed,
     rail,
     scp,
+    spi,
     toggling,
 )
 
 DLP4710, DLP3010, DLP390, DLP470, DLP781 = "DLP4710", "DLP3010LC", "DLP390TP", "DLP470NE", "DLP781NE"
+DLPA2005, DLPA3005, DLPA100 = "DLP3010LC DLPA2005", "DLP4710 DLPA3005", "DLP470NE DLPA100"
 WAVEFORM = 2800 * NS
 
 
@@ -227,6 +230,27 @@ CASES = [
     ("park.before_power_down", DLP4710, lambda at: live_until(at * MS), 79.99, 80.01),
     ("park.time", DLP4710, parks_after("PROJ_ON"), 19.99 * MS, 20.01 * MS),
     ("park.time", DLP3010, parks_after("PARKZ"), 31.9 * US, 32.1 * US),
+    ("spi.clock", DLPA2005, lambda mhz: spi(US / mhz), 35.9, 36.1),
+    ("spi.clock", DLPA3005, lambda mhz: spi(US / mhz), 39.9, 40.1),
+    ("spi.pulse", DLPA2005, lambda ns: spi(duty=ns / 50), 10.1, 9.9),
+    ("spi.setup", DLPA2005, lambda ns: spi(setup=ns * NS), 7.1, 6.9),
+    ("spi.hold", DLPA2005, lambda ns: spi(setup=(50 - ns) * NS), 6.1, 5.9),
+    ("spi.select_lead", DLPA2005, lambda ns: spi(lead=ns * NS), 8.1, 7.9),
+    ("spi.select_lag", DLPA2005, lambda ns: spi(lag=ns * NS), 1.1, 0.9),
+    ("spi.output_delay", DLPA2005, lambda ns: spi(answer=ns * NS), 12.9, 13.1),
+    ("spi.edges", DLPA2005, lambda ns: {"SPI_CLK": probed(spi()["SPI_CLK"], edge=ns * NS / 0.6)}, 3.9, 4.1),
+    ("host.run_low", DLPA2005, lambda ms: {"PROJ_ON": toggling(MS, 50 * MS, (50 + ms) * MS)}, 200.1, 199.9),
+    ("host.run_low", DLPA100, lambda us: {"POSENSE": toggling(MS, 50 * MS, 50 * MS + us * US)}, 501, 499),
+    ("host.i2c_early", DLPA2005,
+     lambda ms: {"HOST_IRQ": toggling(50 * MS, initial=1), **i2c_address(ms * MS)}, 50.01, 49.99),
+    ("host.power_held", DLPA2005,
+     lambda ms: {"PROJ_ON": toggling((100 - ms) * MS, initial=1), "PARKZ": [(0, 1)]}, 20.1, 19.9),
+    ("host.power_held", DLPA2005,
+     lambda us: {"PARKZ": toggling(100 * MS - us * US, initial=1), "PROJ_ON": [(0, 1)]}, 33, 31),
+    ("host.power_held", DLPA100, lambda us: {"PWRGOOD": toggling(100 * MS - us * US, initial=1)}, 501, 499),
+    ("host.warning_first", DLPA100,
+     lambda us: {"PWRGOOD": toggling(50 * MS, initial=1), "POSENSE": toggling(50 * MS + us * US, initial=1)},
+     501, 499),
 ]
 # fmt: on
 

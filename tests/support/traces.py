@@ -15,7 +15,7 @@ from dlpc_host._trace.names import analog_signals
 from dlpc_host._trace.signals import Logic, Trace
 
 NS, US, MS = 1e3, 1e6, 1e9  # In picoseconds.
-END = 200 * MS
+END = 400 * MS
 NOMINAL_V = {"VDD": 1.8, "VDDI": 1.8, "VCC": 1.8, "VOFFSET": 10, "VCC2": 10, "VBIAS": 18, "VRESET": -14}
 
 # CRC-8/AUTOSAR. crcmod takes the initial value with the final XOR applied.
@@ -23,8 +23,8 @@ crc8 = crcmod.mkCrcFun(0x12F, 0, False, 0xFF)
 
 
 def judge(name, signals):
-    """Check signals that are given as lists of a time and a value."""
-    device, logic, channels = find_device(name), {}, []
+    """Check signals that are given as lists of a time and a value. A PMIC may follow the DMD's name."""
+    device, logic, channels = find_device(*name.split()), {}, []
     for signal, points in signals.items():
         times, values = zip(*points, strict=True)
         times_ps = np.array([round(time) for time in (*times, END)])
@@ -80,7 +80,7 @@ def toggling(*times, initial=0):
 
 def power_cycle(name, **changed):
     """A clean cycle: core rails from 1 ms to 100 ms, the first high rail 10 to 90, the others 20 to 80."""
-    device = find_device(name)
+    device = find_device(*name.split())
     spans = dict.fromkeys(device.core_rails, (1, 100)) | dict.fromkeys(device.high_rails, (20, 80))
     spans[device.high_rails[0]] = (10, 90)
     return {key: rail(NOMINAL_V[key], on * MS, off * MS) for key, (on, off) in spans.items()} | changed
@@ -103,6 +103,26 @@ def scp(period=2500 * NS, duty=0.5, launch=0.0, lead=2 * US, lag=2 * US, gap=5 *
         "SCPDO": toggling(*output),
         "SCPENZ": toggling(*enable, initial=1),
     }
+
+
+def spi(period=50 * NS, duty=0.5, setup=25 * NS, lead=30 * NS, lag=30 * NS, answer=6 * NS):
+    """One frame of alternating bits, in mode 0."""
+    rises = 50 * MS + period * np.arange(24)
+    falls = rises + duty * period
+    return {
+        "SPI_CLK": toggling(*np.sort([*rises, *falls])),
+        "SPI_DIN": toggling(*(rises - setup)),
+        "SPI_DOUT": toggling(*(falls[15:-1] + answer)),
+        "SPI_CSZ": toggling(rises[0] - lead, falls[-1] + lag, initial=1),
+    }
+
+
+def i2c_address(start, address=0x1B):
+    """A write that nobody acknowledges, at 100 kHz."""
+    bits = [*np.unpackbits(np.uint8(address << 1)), 1, 0]
+    falls = start + 5 * US + 10 * US * np.arange(len(bits))
+    data = [(0, 1), (start, 0), *zip(falls + 2 * US, bits, strict=True), (falls[-1] + 9 * US, 1)]
+    return {"SCL": toggling(*np.sort([*falls, *(falls + 5 * US)]), initial=1), "SDA": data}
 
 
 def lsif_frame(command):

@@ -6,7 +6,7 @@ from dlpc import faults, states
 from dlpc_host._bench.bench import AT_REST, PATIENCE_S, STATES, Bench
 from dlpc_host._bench.rig import Rig
 from dlpc_host._bench.scenario import Scenario, Step, compared
-from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, format_time
+from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, PS_PER_US, format_time
 from dlpc_host._rules.report import Expectation, Report
 
 DEFAULT_FRAMES = 2
@@ -45,6 +45,8 @@ def _display_for(bench: Bench, duration_ps: int) -> None:
     rig.wait_for([states.DISPLAY, *AT_REST], _PATIENCE_PS)
     if rig.status().state == states.DISPLAY:
         rig.wait_for(AT_REST, duration_ps)
+    elif bench._device.pmic:  # A real host cannot see the fault, so it waits its usual time.
+        rig.advance(max(rig.now_ps, 2 * getattr(bench._device, "init_us", 100_000) * PS_PER_US))
 
 
 def take_step(rig: Rig, step: Step) -> list[Expectation]:

@@ -9,7 +9,7 @@ from dlpc_host._inputs.errors import choose
 from dlpc_host._rules.proof import SUBJECTS
 
 
-def add_captures(parser: argparse.ArgumentParser) -> None:
+def add_captures(parser: argparse.ArgumentParser, wire: bool = True) -> None:
     options.add_device(parser)
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="several files make one capture")
     parser.add_argument(
@@ -21,7 +21,8 @@ def add_captures(parser: argparse.ArgumentParser) -> None:
     )
     add_rate(parser)
     options.add_pmic(parser, "auto, unless enable pins were captured")
-    options.add_wire(parser)
+    if wire:
+        options.add_wire(parser)
 
 
 def add_rate(parser: argparse.ArgumentParser) -> None:

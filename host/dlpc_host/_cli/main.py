@@ -22,6 +22,7 @@ COMMANDS = {
     "run": ("Power up, display, park, power down, and check", "run DLP4710 --vcd cycle.vcd"),
     "check": ("Check captures of a real board", "check DLP4710 scope.csv --map VBIAS=CH2"),
     "signoff": ("Give one verdict on several captures of a board", "signoff board.toml --html report.html"),
+    "diagnose": ("Find out why a captured board does not start", "diagnose DLP3010LC boot.csv"),
     "info": ("Show a capture's format, channels and span", "info scope.csv"),
     "decode": ("List the bus transactions in a capture", "decode DLP470NE cycle.vcd"),
     "schedule": ("Show a frame's loads, resets and light", "schedule DLP781NE --fps 120 --mode quad"),
