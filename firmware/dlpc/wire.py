@@ -4,6 +4,8 @@ TI does not publish the LSIF and SCP bit formats, the reset pin codes or the res
 Everything in DEFAULT_PROFILE is this project's own, and a user's file can replace any of it.
 """
 
+from array import array
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -87,16 +89,16 @@ class Codec:
         return (crc ^ self._crc_final_xor).to_bytes(self._crc_bytes, "big")
 
 
-_tables: dict[tuple[int, int], list[int]] = {}
+_tables: "dict[tuple[int, int], array[int]]" = {}
 
 
-def _crc_table(polynomial: int, bits: int) -> list[int]:
+def _crc_table(polynomial: int, bits: int) -> "array[int]":
     if (polynomial, bits) not in _tables:
-        table = []
+        table = array("I", range(256))
         for byte in range(256):
             crc = byte << bits - 8
             for _ in range(8):
                 crc = (crc << 1 ^ (polynomial if crc >> bits - 1 else 0)) & (1 << bits) - 1
-            table.append(crc)
+            table[byte] = crc
         _tables[polynomial, bits] = table
     return _tables[polynomial, bits]

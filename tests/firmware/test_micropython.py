@@ -1,4 +1,7 @@
-"""The firmware makes the same HAL calls on MicroPython, in a 128 KB heap, as on CPython."""
+"""The firmware makes the same HAL calls on MicroPython as on CPython.
+
+It has a heap of 128 KB, or 176 KB with the host commands loaded. This build's words are twice an RP2040's.
+"""
 
 import json
 import subprocess
@@ -89,17 +92,18 @@ def compare(dlpc, monkeypatch, tmp_path, bytecode):
             if self.hal.powered:
                 recording.append([kind, plain(details)])
 
-    def run(device, *options, firmware=bytecode):
+    def run(device, *options, firmware=bytecode, whole=False):
         monkeypatch.setattr(bench, "Emulation", Recorded)
         assert dlpc("run", device, *options).status in (0, 1)
         path = tmp_path / "recording.jsonl"
         path.write_text("".join(json.dumps(line) + "\n" for line in [*recording, ["end", None]]))
         (plain_path := tmp_path / "device.json").write_text(json.dumps(for_a_board(chipsets[-1])))
         # Collecting early, as MicroPython's manual advises, keeps what lasts at one end of the heap.
-        arguments = (device if firmware != bytecode else str(plain_path), chipsets[-1].pmic, str(path))
+        arguments = (device if whole else str(plain_path), chipsets[-1].pmic, str(path))
         script = f"import gc; gc.threshold(4096); import replay; replay.main{arguments!r}"
+        heap_kb = 176 if any(name.startswith("host ") for name, _ in calls) else 128
         replayed = subprocess.run(
-            [program("micropython"), "-X", "heapsize=128k", "-c", script],
+            [program("micropython"), "-X", f"heapsize={heap_kb}k", "-c", script],
             env={"MICROPYPATH": f"{firmware}:{bytecode}:.frozen"},
             capture_output=True,
             text=True,
@@ -123,9 +127,13 @@ def test_every_example_scenario(compare, device, scenario):
     compare(device, "--scenario", scenario)
 
 
-@pytest.mark.parametrize("pmic", ["none", "auto"])
-def test_a_cycle_also_runs_from_source_with_its_whole_description(compare, device, pmic):
-    compare(device, "--pmic", pmic, firmware=ROOT / "firmware")
+def test_a_cycle_also_runs_from_source_with_its_whole_description(compare, device):
+    compare(device, firmware=ROOT / "firmware", whole=True)
+
+
+@pytest.mark.parametrize("how", [{"whole": True}, {"firmware": ROOT / "firmware"}], ids=["whole", "source"])
+def test_a_real_chipset_runs_either_way(compare, device, how):
+    compare(device, "--pmic", "auto", **how)
 
 
 def test_a_real_chipset_loses_power(compare, device):

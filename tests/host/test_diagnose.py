@@ -122,9 +122,7 @@ def test_a_capture_that_ends_too_soon_is_not_a_sound_boot(diagnose):
 )
 def test_each_example_of_a_failing_board_is_diagnosed(dlpc, tmp_path, name, pmic):
     device, vcd = SMALL if name == "early-host" else LARGE, tmp_path / "boot.vcd"
-    board = {"none": "init_time = 0.5", "auto": ""}[pmic]
-    (tmp_path / "s.toml").write_text(
-        (EXAMPLES / "scenarios" / f"{name}.toml").read_text() + "[board]\n" + board
-    )
+    text = (EXAMPLES / "scenarios" / f"{name}.toml").read_text().split("[expect]")[0]
+    (tmp_path / "s.toml").write_text(text + "[board]\ninit_time = 0.5")
     dlpc("run", device, "--pmic", pmic, "--scenario", tmp_path / "s.toml", "--vcd", vcd)
     assert name.replace("-", "_") in dlpc("diagnose", device, vcd, "--json").json["causes"][:2]

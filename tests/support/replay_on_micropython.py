@@ -9,7 +9,6 @@ import sys
 from binascii import crc32, hexlify, unhexlify
 
 from dlpc import devices, sequences
-from dlpc.commands import host_port
 from dlpc.controller import Controller
 from dlpc.devices.description import from_plain
 from dlpc.faults import Shutdown
@@ -23,6 +22,8 @@ def plain(value):
         for burst in value.bursts:
             digest = crc32(json.dumps([plain(burst.frame), burst.levels, burst.duration_ns]).encode(), digest)
         return [value.period_ns, value.lead_ns, digest]
+    if hasattr(value, "runs"):
+        return [[count, plain(value.compile(shape))] for count, shape in value.runs()]
     if isinstance(value, (list, tuple)):
         return [plain(item) for item in value]
     return hexlify(value).decode() if isinstance(value, (bytes, bytearray)) else value
@@ -46,7 +47,7 @@ class ReplayHal:
             kind, result = json.loads(self._recording.readline())
             if kind == "end":
                 raise Ended
-            if name in ("tmp411", "spi"):
+            if name in ("tmp411", "spi", "read_flash"):
                 return unhexlify(result)
             return [unhexlify(reply) for reply in result] if name == "transfer" else result
 
@@ -83,6 +84,8 @@ class ReplayHal:
         self.controller.access(*arguments)
 
     def _write(self, data):
+        from dlpc.commands import host_port
+
         self._port = self._port or host_port(self.controller)
         print(json.dumps(["host write", self._port.write(unhexlify(data))]))
 

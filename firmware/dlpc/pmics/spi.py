@@ -2,10 +2,7 @@
 
 from dlpc import parts
 from dlpc.devices.description import Device, Figure, assumed, datasheet, derived
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from dlpc.rails import Rails
+from dlpc.pmics.rails import PmicRails
 
 _INIT_US = {"DLPC3434": 1_760_000, "DLPC3436": 2_940_000}
 
@@ -23,9 +20,7 @@ class SpiPmic(parts.Regulators):
         pins = [("SPI_CSZ", parts.SPI | parts.RESTS_HIGH)]
         return pins + [(name, parts.SPI) for name in ("SPI_CLK", "SPI_DIN", "SPI_DOUT")]
 
-    def driver(self) -> "type[Rails]":
-        from dlpc.pmics.rails import PmicRails
-
+    def driver(self) -> "type[PmicRails]":
         return PmicRails
 
 

@@ -14,7 +14,7 @@ KINDS = {
     "boot_loop": "The controller is reset again and again. Check its core supply, its clock and its flash",
     "blank_secondary": "The secondary controller has no firmware. Program both flash chips",
     "no_firmware": "The controller runs no firmware. Check its flash, its clock and its core supply",
-    "never_ready": "The rails come up, but HOST_IRQ never falls. Check that wire, and the start-up batch file",
+    "never_ready": "The rails come up, but HOST_IRQ never falls. Check that wire, and the batch file",
     "no_dmd": "No DMD answers. Reseat it, and check the flex cable and its core rails",
     "wrong_dmd": "The DMD is not the one that the firmware was built for. Compare their part numbers",
     "rail_dead": "A rail does not come up. Look for a short, or an open inductor or diode",

@@ -11,8 +11,7 @@ from dlpc_host._diagnosis.boot import CORE, ENABLED, HIGH, LEADER, READY, Attemp
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_US, format_time
 from dlpc_host._trace.bounds import AFTER
 from dlpc_host._wire import pmic
-from dlpc_host._wire.i2c import I2cTransfer, i2c_transfers
-from dlpc_host._wire.transactions import HOST_ADDRESSES
+from dlpc_host._wire.i2c import HOST_ADDRESSES, I2cTransfer, i2c_transfers
 
 REACHED, IMPLIED, MISSED, NOT_CAPTURED, NO_TIME = "reached", "implied", "missed", "not captured", "no time"
 

@@ -7,8 +7,7 @@ from dlpc_host._rules.findings import FAIL, PASS, Findings
 from dlpc_host._rules.spans import Spans
 from dlpc_host._rules.supply import MOST_CYCLES
 from dlpc_host._trace.bounds import Bounded
-from dlpc_host._wire.i2c import i2c_transfers
-from dlpc_host._wire.transactions import HOST_ADDRESSES
+from dlpc_host._wire.i2c import HOST_ADDRESSES, i2c_transfers
 
 
 def run_low(evidence: Evidence, pin: str) -> Findings:

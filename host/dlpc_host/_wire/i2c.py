@@ -6,6 +6,7 @@ import numpy as np
 
 from dlpc_host._trace.signals import Ints, Logic
 
+HOST_ADDRESSES = (0x1B, 0x1D)  # A controller has one of these (DLPU072C).
 SPIKE_PS = 50_000  # An I2C input suppresses anything shorter.
 _SKEW_PS = 100_000  # Assumed: how far SDA may seem to lead a falling SCL. A start is held for 260 ns or more.
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dlpc.commands import protocol
-from dlpc.commands.port import ADDRESS
 from dlpc.devices.description import LSIF, Device
 from dlpc.parts import I2C, SPI
 from dlpc_host._trace.names import DRIVER_ENABLE
@@ -17,10 +16,8 @@ from dlpc_host._wire.buses import Words, framed_words, lsif_words
 from dlpc_host._wire.clock import Clock
 from dlpc_host._wire.commands import group_masks, name_groups
 from dlpc_host._wire.frames import frame_format
-from dlpc_host._wire.i2c import i2c_transfers
+from dlpc_host._wire.i2c import HOST_ADDRESSES, i2c_transfers
 from dlpc_host._wire.profile import Profile
-
-HOST_ADDRESSES = (ADDRESS, 0x1D)
 
 
 class Transaction(NamedTuple):
