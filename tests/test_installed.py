@@ -67,3 +67,19 @@ def test_the_same_tests_go_to_a_jig(installed, project):
     with serving("DLP4710") as url:
         out = installed(project, "pytest", "-n2", "--dlpc-port", url).stdout
     assert "2 passed, 12 skipped" in out, out
+
+
+def test_exec_builds_its_library_from_the_wheel(installed, tmp_path):
+    script = "import smbus2; print(smbus2.SMBus(1).read_byte_data(0x1B, 0xD4))"
+    assert installed(tmp_path, "dlpc", "exec", "DLP4710", "--", sys.executable, "-c", script).stdout == "9\n"
+    assert "cypress_i2c.c" in os.listdir(installed(tmp_path, "dlpc", "include").stdout.strip())
+
+
+def test_a_rejected_command_warns_and_if_strict_fails(installed, tmp_path):
+    test = "def test_it(dlpc_bench):\n    dlpc_bench.power_up()\n    dlpc_bench.i2c.write([5, 9])\n"
+    (tmp_path / "test_it.py").write_text(test)
+    lenient, strict = (
+        installed(tmp_path, "pytest", "--dlpc-device=DLP4710", *more) for more in ([], ["--dlpc-strict"])
+    )
+    assert "1 passed, 1 warning" in lenient.stdout and "05 09 (write mode)" in lenient.stdout
+    assert "1 failed" in strict.stdout

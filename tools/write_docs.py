@@ -10,6 +10,7 @@ import tomli_w
 
 from dlpc import devices, sequences, states
 from dlpc.commands import dlpc34xx, dlpc8445, light_control
+from dlpc.commands.dlpc8445_names import look_up
 from dlpc.devices.description import Device
 from dlpc.resets import MODES, ResetPath, load_ns
 from dlpc.scheduler import ScheduleError
@@ -109,11 +110,8 @@ def _commands() -> str:
     def listed(names: dict[int, str]) -> str:
         return ", ".join(f"{opcode:02X} {name.replace('_', ' ')}" for opcode, name in sorted(names.items()))
 
-    def refused(topics: dict[str, bytes]) -> str:
-        return "; ".join(f"{topic} ({opcodes.hex(' ').upper()})" for topic, opcodes in topics.items())
-
     rows, base = [], dlpc34xx.Port
-    for chips, port in (("DLPC3439, DLPC3478", base), ("DLPC3478", light_control.Port)):
+    for chips, port in (("DLPC34xx", base), ("DLPC3478, DLPC3479", light_control.Port)):
         for kind, table in (
             ("SETTINGS", "Settings; the next opcode reads each"),
             ("COMMANDS", "Other commands"),
@@ -123,15 +121,11 @@ def _commands() -> str:
                 opcode: entry[0] for opcode, entry in getattr(port, kind).items() if opcode not in inherited
             }
             rows.append((chips, table, listed(own)))
-    rows += [
-        ("DLPC3439, DLPC3478", "Refused", refused(base.REFUSED)),
-        (
-            "DLPC8445",
-            "Commands, in its packets",
-            listed({code: e[0] for code, e in dlpc8445.Port.COMMANDS.items()}),
-        ),
-        ("DLPC8445", "Refused", refused(dlpc8445.Port.REFUSED)),
-    ]
+    rows.append(("DLPC8445", "Emulated", listed({code: e[0] for code, e in dlpc8445.Port.COMMANDS.items()})))
+    others = {to << 8 | code: look_up(to, code) for to in (1, 4) for code in range(256)}
+    for kind, kept in (("Kept, and read back", True), ("Refused by name", False)):
+        names = {code: name for code, (name, size) in others.items() if name and kept == (size is not None)}
+        rows.append(("DLPC8445, with the destination first", kind, listed(names)))
     return _table(("Controller", "Kind", "Opcodes"), rows)
 
 

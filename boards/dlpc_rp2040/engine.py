@@ -42,7 +42,10 @@ class Engine:
 
     def waits_at(self, step: int) -> bool:
         """Whether it has used all its words, and is so many steps into its program."""
-        return not self.machine.tx_fifo() and mem32[self._counter_address] == self.start + step
+        return not self.machine.tx_fifo() and self.is_at(step)
+
+    def is_at(self, step: int) -> bool:
+        return bool(mem32[self._counter_address] == self.start + step)
 
     def rewind(self) -> None:
         """Stop, and forget all words. Whatever feeds it must have been stopped first."""

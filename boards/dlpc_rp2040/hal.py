@@ -10,45 +10,64 @@ from machine import Pin, mem32
 
 from dlpc import parts, states
 from dlpc.devices.description import LSIF, Device
-from dlpc.hal import DMD, Hal
-from dlpc.program import Program
+from dlpc.hal import DMD, Hal, elapsed_us
+from dlpc.program import TRIGGER_PINS, Program
 from dlpc_rp2040 import pio
 from dlpc_rp2040.buses import Lsif, Scp
 from dlpc_rp2040.engine import Engine
 from dlpc_rp2040.player import Player
 from dlpc_rp2040.senses import Divider, PowerGood
+from dlpc_rp2040.streams import Streams
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
     from typing import Any
 
+    from dlpc.playlist import Playlist
+    from dlpc_rp2040.flash_files import FlashFiles
+    from dlpc_rp2040.patterns import Patterns
+
 WATCHDOG_MS = 4000
 _WATCHDOG_CLEAR_BITS, _WATCHDOG_ENABLE = 0x4005_B000, 1 << 30
 _GPIO_SET, _GPIO_CLEAR = 0xD000_0014, 0xD000_0018
+_GPIO_CONTROL, _SET_BITS, _CLEAR_BITS, _INVERT_OUTPUT = 0x4001_4004, 0x2000, 0x3000, 1 << 8
+_WATCH_US = 2500
 
 
 class Rp2040Hal(Hal):
     def __init__(self, device: Device, settings: "dict[str, Any]") -> None:
         self.on_host_irq: Callable[[bool], None] | None = None
-        self._run_pin = device.run_pin
+        self.on_watch: Callable[[], None] | None = None
+        self.normal_park: Program | None = None  # It is armed with the emergency park, on the run pin.
+        self._watched_us = 0
+        self._patterns: Patterns | None = None
+        self._flash: FlashFiles | None = None
         self._gpios: dict[str, int] = settings["pins"]
         self._pins: dict[str, Pin] = {}
         self._fallen: dict[str, bool] = {}
         self._watchdog: machine.WDT | None = None
         resting_high = device.pins(parts.RESTS_HIGH)
-        for name in device.pins(parts.OUTPUT | parts.SELECT):
+        for name in device.pins(parts.OUTPUT | parts.SELECT | parts.TRIGGER_OUT):
             self._pins[name] = Pin(self._gpios[name], Pin.OUT, value=name in resting_high)
-        for name in device.pins(parts.REQUEST | parts.INPUT | parts.REPLY):
+        for name in device.pins(parts.REQUEST | parts.INPUT | parts.REPLY | parts.TRIGGER_IN):
             pull = Pin.PULL_UP if name in resting_high else Pin.PULL_DOWN
             self._pins[name] = Pin(self._gpios[name], Pin.IN, pull)
-        for name in (device.run_pin, device.warning_pin):
+        for name in device.pins(parts.REQUEST | parts.TRIGGER_IN):
             self._latch_falls(name)
         self._senses = {rail: self._sense(device, rail, settings["senses"][rail]) for rail in device.rails}
         self.measured_rails = tuple(rail for rail in device.rails if "SENSE_" + rail in self._gpios)
         if settings["system_hz"] != machine.freq():
             machine.freq(settings["system_hz"])
         self._start_pio(device, settings["system_hz"], settings["profile"]["lsif"]["turnaround_clocks"])
+        if getattr(device, "host_commands", "") == "dlpc34xx":
+            from dlpc_rp2040 import flash_files
+
+            self._flash = flash_files.FlashFiles(self.watch)
+        if device.pins(parts.TRIGGER_OUT):
+            from dlpc_rp2040 import patterns
+
+            self._patterns = patterns.Patterns(self._player, self.watch)
 
     def _latch_falls(self, name: str) -> None:
         def fell(_: Pin) -> None:
@@ -65,7 +84,7 @@ class Rp2040Hal(Hal):
     def _start_pio(self, device: Device, system_hz: int, turnaround_clocks: int) -> None:
         rp2.PIO(0).remove_program()
         read_lines = [self._pins[line] for line in device.read_lines]
-        wiring: dict[str, Any] = {"in_base": self._pins[device.warning_pin]}
+        wiring: dict[str, Any] = {}
         self._bus: Lsif | Scp
         if device.bus == LSIF:
             clock, data = Pin(self._gpios["LS_CLK"]), Pin(self._gpios["LS_WDATA"])
@@ -79,10 +98,23 @@ class Rp2040Hal(Hal):
             self._bus = Scp(Pin(self._gpios["SCPCLK"]), Pin(self._gpios["SCPDI"]), read_lines[0], step_hz)
             reset_pins = device.reset_pins()
             program, wiring["out_base"] = pio.pins_player(len(reset_pins)), Pin(self._gpios[reset_pins[0]])
-        display = Engine(pio.DISPLAY, rp2.StateMachine(pio.DISPLAY, program, **wiring), pio.PROLOGUE_STEPS)
-        self._player = Player(
-            display, Engine(pio.PARK, rp2.StateMachine(pio.PARK, program, **wiring)), system_hz
+        triggers = {"set_base": self._pins[TRIGGER_PINS[0]]} if TRIGGER_PINS[0] in self._pins else {}
+        display = rp2.StateMachine(pio.DISPLAY, program, **(wiring | triggers))
+        fast_park, park = (
+            Engine(number, rp2.StateMachine(number, program, in_base=self._pins[pin], **wiring))
+            for number, pin in ((pio.FAST_PARK, device.warning_pin), (pio.PARK, device.run_pin))
         )
+        streams = Streams(system_hz, self.watch)
+        self._player = Player(Engine(pio.DISPLAY, display, pio.PROLOGUE_STEPS), fast_park, park, streams)
+
+    def watch(self) -> None:
+        """Long work calls this often, so that the rails and the pins are never out of sight for long."""
+        if elapsed_us(self._watched_us, self.ticks_us()) > _WATCH_US:
+            if self._watchdog:
+                self._watchdog.feed()
+            if self.on_watch:
+                self.on_watch()
+            self._watched_us = self.ticks_us()
 
     def ticks_us(self) -> int:
         ticks_us: Any = time.ticks_us()
@@ -91,6 +123,8 @@ class Rp2040Hal(Hal):
     def idle(self, timeout_us: int) -> "Awaitable[None]":
         if self._watchdog:
             self._watchdog.feed()
+        if self._patterns:
+            self._patterns.tend()
         sleep: Awaitable[None] = asyncio.sleep_ms(0 if 0 <= timeout_us < 1000 else 1)
         return sleep
 
@@ -108,12 +142,15 @@ class Rp2040Hal(Hal):
     def write_pin(self, name: str, level: bool) -> None:
         if name == "HOST_IRQ" and self.on_host_irq:
             self.on_host_irq(level)
-        self._pins[name].value(level)
+        if name in TRIGGER_PINS:  # PIO drives it, and the pad inverts that.
+            mem32[_GPIO_CONTROL + 8 * self._gpios[name] + (_SET_BITS if level else _CLEAR_BITS)] = (
+                _INVERT_OUTPUT
+            )
+        else:
+            self._pins[name].value(level)
 
     def pull_pin(self, name: str, level: bool) -> None:
         """The pad's own resistor does it, so there is no fight with anything that drives the pin."""
-        if name == self._run_pin and not level:
-            gc.collect()  # One that came by itself, just after this, would make the park late.
         self._pins[name].init(Pin.IN, Pin.PULL_UP if level else Pin.PULL_DOWN)
         time.sleep_us(50)
 
@@ -141,14 +178,37 @@ class Rp2040Hal(Hal):
     def play(self, program: Program, passes: int) -> None:
         self._player.play(program, passes)
 
+    def play_patterns(self, playlist: "Playlist", first: int, count: int) -> None:
+        assert self._patterns
+        self._patterns.start(playlist, first, count)
+
+    def patterns_played(self) -> int:
+        return self._patterns.played() if self._patterns else 0
+
     def playing(self) -> bool:
-        return self._player.playing()
+        return self._player.playing() or bool(self._patterns and self._patterns.pending())
 
     def stop(self) -> None:
+        if self._patterns:
+            self._patterns.stop()
         self._player.stop()
 
     def arm_park(self, program: Program | None) -> None:
-        self._player.arm_park(program)
+        self._player.disarm()
+        if program:
+            self._player.arm(program, self.normal_park)
+
+    def read_flash(self, address: int, count: int) -> bytes:
+        assert self._flash
+        return self._flash.read(address, count)
+
+    def write_flash(self, address: int, data: bytes) -> None:
+        assert self._flash
+        self._flash.write(address, data)
+
+    def erase_flash(self, address: int, count: int) -> None:
+        assert self._flash
+        self._flash.erase(address, count)
 
     def report(self, state: str, cause: str) -> None:
         """The watchdog runs only while a rail may be on, so that it never resets a board at the REPL."""

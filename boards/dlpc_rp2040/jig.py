@@ -79,6 +79,11 @@ def main(settings_path: str) -> None:
     hal = Rp2040Hal(device, settings)
     recorder: Any = Recorder(hal, device, hal.measured_rails)
     controller = Controller(recorder, device, settings["profile"], settings["open_loop"])
+    controller.path.watch, hal.on_watch, hal.normal_park = (
+        hal.watch,
+        controller.watch,
+        controller.path.normal_park(),
+    )
     controller.show(video(controller.path))
     port, i2c = host_port(controller), None
     if port:

@@ -1,9 +1,10 @@
 """The PIO programs, and the layout of the words that each takes. All share PIO 0, and shift left.
 
-State machine 0 plays the display. Number 1 runs the same code, but from its very top: it waits for the
-warning pin, raises TRIPPED, lets any burst finish and the mirrors settle, and then plays the park.
-Before every burst a player waits while either of its two flags is up. Flags are relative to the
-machine's number, so TRIPPED stops the display and not the park. Number 2 carries register transfers.
+State machine 0 plays the display. Numbers 1 and 2 run the same code, but from its very top: each waits for
+the warning pin or the run pin, raises TRIPPED, lets any burst finish and the mirrors settle, and then
+plays its park. Before every burst a player waits while either of its two flags is up. Flags are relative to
+the machine's number, so TRIPPED stops only the display, and the emergency park also stops the normal one.
+Number 3 carries register transfers.
 
 The assembler hides this module's names, so the programs spell the flags out. Side-set is optional
 throughout: a machine that is only waiting must not hold the clock that it shares.
@@ -15,12 +16,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-DISPLAY, PARK, TRANSFER = range(3)
+DISPLAY, FAST_PARK, PARK, TRANSFER = range(4)
 HOLD, TRIPPED = 0, 4
-PROLOGUE_STEPS = 4
+PROLOGUE_STEPS = 5
+SET_PINS = 0xE000  # The instruction, to which the pins' levels are added.
 
 # Cycles that are not counted in a stream's own words.
-LSIF_BURST_CYCLES = 7
+LSIF_BURST_CYCLES = 8
+MARK_CYCLES = 10
 PINS_BURST_CYCLES = 5
 LEVEL_CYCLES = 4
 SCP_CYCLES_PER_BIT = 4
@@ -30,12 +33,16 @@ _LOW, _HIGH, _LEFT = rp2.PIO.OUT_LOW, rp2.PIO.OUT_HIGH, rp2.PIO.SHIFT_LEFT
 
 
 def lsif_player() -> "Any":
-    """A burst: frame bits - 1 << 16 | further clocks - 1; the frame in two words; cycles of rest."""
+    """A burst: frame bits - 1 << 16 | further clocks - 1; the frame in two words; cycles of rest.
 
-    @rp2.asm_pio(out_init=_LOW, sideset_init=_LOW, out_shiftdir=_LEFT, autopull=True)
+    A mark, which moves the triggers: an instruction in place of the counts, no frame, and cycles of rest.
+    """
+
+    @rp2.asm_pio(out_init=_LOW, sideset_init=_LOW, set_init=(_LOW, _LOW), out_shiftdir=_LEFT, autopull=True)
     def program():
         wait(0, pin, 0)
         irq(4)
+        irq(rel(5))
         out(x, 32)
         label("lead")
         jmp(x_dec, "lead")
@@ -44,6 +51,7 @@ def lsif_player() -> "Any":
         out(y, 16)
         wait(0, irq, rel(4))
         wait(0, irq, rel(0))
+        jmp(not_x, "mark")
         label("frame")
         out(pins, 1).side(0)
         jmp(x_dec, "frame").side(1)
@@ -51,9 +59,14 @@ def lsif_player() -> "Any":
         mov(pins, null).side(0)
         jmp(y_dec, "waveform").side(1)
         nop().side(0)
+        label("done")
         out(x, 32)
         label("rest")
         jmp(x_dec, "rest")
+        wrap()
+        label("mark")
+        word(0xA082)  # mov exec, y
+        jmp("done")
 
     return program
 
@@ -65,6 +78,7 @@ def pins_player(pin_count: int) -> "Any":
     def program():
         wait(0, pin, 0)
         irq(4)
+        irq(rel(5))
         out(x, 32)
         label("lead")
         jmp(x_dec, "lead")

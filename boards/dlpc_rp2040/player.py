@@ -1,131 +1,115 @@
 """Plays programs by DMA and PIO, so that once one has started no Python is in its way."""
 
 import time
-from array import array
 
 import rp2
-from machine import mem32
-from uctypes import addressof
 
-from dlpc.hal import FOREVER
 from dlpc.program import Program
 from dlpc_rp2040 import pio
-from dlpc_rp2040.engine import Engine, dma_number, dma_register, flag_is_up, set_flag
-from dlpc_rp2040.streams import compile_stream
+from dlpc_rp2040.deck import Deck
+from dlpc_rp2040.engine import Engine, flag_is_up, set_flag
+from dlpc_rp2040.streams import Streams
 
-_READ_ADDRESS, _CONTROL, _READ_ADDRESS_AND_START = 0x00, 0x10, 0x3C
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+_LONGEST_PARK_US = 1000
 
 
-class _Deck:
-    """A stream and two channels. One feeds it; the other then restarts the first from a list of passes."""
+class _Park:
+    """A machine that waits for its pin."""
 
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-        self._feeder, self._rewinder = rp2.DMA(), rp2.DMA()
+        self._engine, self._feeder = engine, rp2.DMA()
 
-    def load(self, stream: "array[int]", passes: int) -> None:
+    def arm(self, stream: "array[int]") -> None:
         self._stream = stream
-        # An address of zero starts nothing, which is how a list ends.
-        self._passes = array("I", [addressof(stream)] * max(passes, 1) + [0])
-        self._engine.feed(self._feeder, stream, len(stream), start=False)
-        self._rewinder.config(
-            read=self._passes,
-            write=dma_register(self._feeder, _READ_ADDRESS_AND_START),
-            count=1,
-            ctrl=self._rewinder.pack_ctrl(inc_read=passes != FOREVER, inc_write=False),
-        )
-        self.follow_with(self)
+        self._engine.feed(self._feeder, stream, len(stream))
+        self._engine.machine.active(1)
 
-    def follow_with(self, deck: "_Deck") -> None:
-        """Choose what plays when this pass ends. It is one write, so it cannot be half done."""
-        mem32[dma_register(self._feeder, _CONTROL)] = self._feeder.pack_ctrl(
-            inc_write=False,
-            treq_sel=self._engine.tx_request,
-            high_pri=True,
-            chain_to=dma_number(deck._rewinder),
-        )
+    def playing(self) -> bool:
+        engine = self._engine
+        if engine.is_at(0) or flag_is_up(pio.TRIPPED + engine.number):
+            return False
+        return bool(self._feeder.active()) or not engine.waits_at(pio.PROLOGUE_STEPS)
 
-    def has_started(self) -> bool:
-        rewinder_moved = mem32[dma_register(self._rewinder, _READ_ADDRESS)] != addressof(self._passes)
-        return self.busy() or rewinder_moved
-
-    def start(self) -> None:
-        self._rewinder.active(True)
-
-    def busy(self) -> bool:
-        return bool(self._feeder.active() or self._rewinder.active() or self._feeder.active())
-
-    def abort(self) -> None:
-        for channel in (self._feeder, self._rewinder):  # An aborted one could start the other (RP2040-E13).
-            mem32[dma_register(channel, _CONTROL)] = 0
-        for channel in (self._feeder, self._rewinder):
-            channel.active(False)
+    def disarm(self) -> None:
+        """A park that has begun is completed."""
+        machine, start_us = self._engine.machine, time.ticks_us()
+        machine.active(0)
+        if not self._engine.is_at(0):
+            machine.active(1)
+            while self.playing() and time.ticks_diff(time.ticks_us(), start_us) < _LONGEST_PARK_US:
+                pass
+        self._feeder.active(False)
+        self._engine.rewind()
 
 
 class Player:
-    def __init__(self, display: Engine, park: Engine, system_hz: int) -> None:
-        self._display, self._park = display, park
-        self._system_mhz = system_hz // 1_000_000
-        self._decks = [_Deck(display), _Deck(display)]  # The one that was started last comes first.
-        self._park_feeder = rp2.DMA()
+    def __init__(self, display: Engine, fast_park: Engine, park: Engine, streams: Streams) -> None:
+        self.display, self.streams = display, streams
+        self._fast_park, self._park = _Park(fast_park), _Park(park)
+        self._decks = [Deck(display), Deck(display)]  # The one that was loaded last comes first.
         self._compiled: tuple[Program, array[int]] | None = None
         self._burst_us = 0
         for flag in range(8):
             set_flag(flag, False)
         display.machine.active(1)
 
-    def _stream(self, program: Program) -> "array[int]":
+    def prepare(self, program: Program) -> "array[int]":
         """The last is kept, since a register access restarts the display."""
         if not self._compiled or self._compiled[0] is not program:
-            self._compiled = (program, compile_stream(program, self._system_mhz))
+            self._compiled = (program, self.streams.looping(program))
         return self._compiled[1]
 
     def play(self, program: Program, passes: int) -> None:
-        if flag_is_up(pio.TRIPPED):
-            return
-        stream, (latest, other) = self._stream(program), self._decks
+        if not flag_is_up(pio.TRIPPED):
+            self.follow_with(self.prepare(program), passes, program.lead_ns)
+
+    def follow_with(self, stream: "array[int]", passes: int, lead_ns: int) -> Deck:
+        latest, other = self._decks
         other.follow_with(other)  # If `latest` is still waiting for its turn, it no longer gets it.
         old, new = (other, latest) if other.busy() else (latest, other)
         new.load(stream, passes)
         self._decks = [new, old]
         old.follow_with(new)
         if not old.busy() and not new.has_started():
-            time.sleep_us(program.lead_ns // 1000 + 1)
+            time.sleep_us(lead_ns // 1000 + 1)
             new.start()
+        return new
 
     def playing(self) -> bool:
         if flag_is_up(pio.TRIPPED):
-            return bool(self._park_feeder.active()) or not self._park.waits_at(pio.PROLOGUE_STEPS)
-        return (
-            self._decks[1].busy() or self._decks[0].busy() or not self._display.waits_at(pio.PROLOGUE_STEPS)
-        )
+            return self._fast_park.playing() or self._park.playing()
+        return self._decks[1].busy() or self._decks[0].busy() or not self.display.waits_at(pio.PROLOGUE_STEPS)
 
-    def stop(self) -> None:
-        self._hold(self._display)
-        for deck in self._decks:
-            deck.abort()
-        self._release(self._display)
-        self._display.machine.active(1)
-
-    def arm_park(self, program: Program | None) -> None:
-        self._hold(self._park)
-        self._park_feeder.active(False)
-        self._release(self._park)
-        if flag_is_up(pio.TRIPPED):
-            self.stop()  # Or the display would go on from where the pin stopped it.
-            set_flag(pio.TRIPPED, False)
-        if program:
-            # It cannot tell whether a burst is under way, so it waits for one and then for the mirrors.
-            self._park_stream = compile_stream(program, self._system_mhz, program.lead_ns + program.period_ns)
-            self._burst_us = program.period_ns // 1000 + 1  # No burst is longer than a park.
-            self._park.feed(self._park_feeder, self._park_stream, len(self._park_stream))
-            self._park.machine.active(1)
-
-    def _hold(self, engine: Engine) -> None:
+    def hold(self) -> None:
         """Let a burst that has begun end, and no other begin."""
-        set_flag(pio.HOLD + engine.number, True)
+        set_flag(pio.HOLD, True)
         time.sleep_us(self._burst_us)
 
-    def _release(self, engine: Engine) -> None:
-        engine.rewind()
-        set_flag(pio.HOLD + engine.number, False)
+    def stop(self) -> None:
+        self.hold()
+        for deck in self._decks:
+            deck.abort()
+        self.display.rewind()
+        self.display.machine.exec(pio.SET_PINS)
+        set_flag(pio.HOLD, False)
+        self.display.machine.active(1)
+
+    def disarm(self) -> None:
+        self._park.disarm()
+        self._fast_park.disarm()
+        if flag_is_up(pio.TRIPPED):
+            self.stop()  # Or the display would go on from where the pin stopped it.
+        for flag in range(pio.TRIPPED, 8):
+            set_flag(flag, False)
+
+    def arm(self, fast_park: Program, park: Program | None) -> None:
+        """Neither can tell whether a burst is under way, so each waits for one and then for the mirrors."""
+        lead_ns = fast_park.lead_ns + fast_park.period_ns
+        self._burst_us = fast_park.period_ns // 1000 + 1  # No burst is longer than a park.
+        self._fast_park.arm(self.streams.after(lead_ns, fast_park))
+        if park:
+            self._park.arm(self.streams.after(lead_ns, park))

@@ -1,35 +1,71 @@
-"""Turns a program into the words that a PIO player takes. Only bursts have pins, so the rest is waiting."""
+"""Turns a program into the words that a PIO player takes. What has no pins is only waiting."""
 
 from array import array
 
-from dlpc.program import BURST, Burst, Program
+from dlpc.program import BURST, TRIGGER, Burst, Program
 from dlpc_rp2040 import pio
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
-def compile_stream(program: Program, system_mhz: int, lead_ns: int | None = None) -> "array[int]":
-    """The stream starts at the first burst, and the time before that one goes after the last."""
-    bursts = [(_lsif if burst.frame else _pins)(burst, system_mhz) for burst in program.bursts]
-    steps = [index for index, code in enumerate(program.codes) if code >> 24 == BURST]
-    size = sum(len(bursts[program.codes[index] & 0xFFFFFF][0]) + 1 for index in steps)
-    at = 0 if lead_ns is None else 1
-    stream = array("I", range(at + size))
-    if lead_ns is not None:
-        stream[0] = lead_ns * system_mhz // 1000
-    first_ns = program.times_ns[steps[0]]
-    spent_cycles = 0
-    for number, index in enumerate(steps):
-        words, cycles = bursts[program.codes[index] & 0xFFFFFF]
-        last = number + 1 == len(steps)
-        next_ns = program.period_ns if last else program.times_ns[steps[number + 1]] - first_ns
-        rest_cycles = max(next_ns * system_mhz // 1000 - spent_cycles - cycles, 0)
-        stream[at : at + len(words)] = words
-        stream[at + len(words)] = rest_cycles
-        at += len(words) + 1
-        spent_cycles += cycles + rest_cycles
-    return stream
+    Record = tuple[array[int], int]  # Its words but the last, and the cycles that they take.
+
+_CLOSING_NS = 500
 
 
-def _lsif(burst: Burst, system_mhz: int) -> "tuple[array[int], int]":
+class Streams:
+    def __init__(self, system_hz: int, watch: "Callable[[], None]") -> None:
+        self._system_mhz, self._watch = system_hz // 1_000_000, watch
+        self._marks = [(array("I", (pio.SET_PINS | active,)), pio.MARK_CYCLES) for active in range(4)]
+
+    def looping(self, program: Program) -> "array[int]":
+        """It starts at the first burst, and the time before that one goes after the last."""
+        return self._compile(program, False)
+
+    def after(self, lead_ns: int, program: Program) -> "array[int]":
+        return array("I", (lead_ns * self._system_mhz // 1000,)) + self.looping(program)
+
+    def pattern(self, program: Program) -> "array[int]":
+        """It lies between two marks, so that any may follow it, and its last word is taken as it ends."""
+        return self._compile(program, True)
+
+    def _compile(self, program: Program, marked: bool) -> "array[int]":
+        bursts = []
+        for burst in program.bursts:
+            self._watch()
+            bursts.append((_lsif if burst.frame else _pins)(burst, self._system_mhz))
+        times_ns, records = array("I"), []
+        for index, code in enumerate(program.codes):
+            if not index % 16:
+                self._watch()
+            if code >> 24 in (BURST, TRIGGER):
+                times_ns.append(program.times_ns[index])
+                records.append((bursts if code >> 24 == BURST else self._marks)[code & 0xFFFFFF])
+        if marked:
+            times_ns = array("I", (0,)) + times_ns + array("I", (program.period_ns - _CLOSING_NS,))
+            records = self._marks[:1] + records + self._marks[:1]
+        return self._timed(records, times_ns, program.period_ns)
+
+    def _timed(self, records: "list[Record]", times_ns: "array[int]", period_ns: int) -> "array[int]":
+        size = 0
+        for number, (words, _) in enumerate(records):
+            if not number % 32:
+                self._watch()
+            size += len(words) + 1
+        stream, at, spent_cycles = array("I", range(size)), 0, 0
+        for number, (words, cycles) in enumerate(records):
+            self._watch()
+            next_ns = period_ns if number + 1 == len(records) else times_ns[number + 1] - times_ns[0]
+            rest_cycles = max(next_ns * self._system_mhz // 1000 - spent_cycles - cycles, 0)
+            stream[at : at + len(words)] = words
+            stream[at + len(words)] = rest_cycles
+            at += len(words) + 1
+            spent_cycles += cycles + rest_cycles
+        return stream
+
+
+def _lsif(burst: Burst, system_mhz: int) -> "Record":
     further = max(burst.duration_ns * system_mhz // 2000 - pio.LSIF_FRAME_BITS, 1)
     frame = (burst.frame + bytes(8))[:8]
     counts = (pio.LSIF_FRAME_BITS - 1) << 16 | further - 1
@@ -37,7 +73,7 @@ def _lsif(burst: Burst, system_mhz: int) -> "tuple[array[int], int]":
     return words, 2 * (pio.LSIF_FRAME_BITS + further) + pio.LSIF_BURST_CYCLES
 
 
-def _pins(burst: Burst, system_mhz: int) -> "tuple[array[int], int]":
+def _pins(burst: Burst, system_mhz: int) -> "Record":
     words, end_ns, spent_cycles = array("I", (len(burst.levels) - 1,)), 0, 0
     for duration_ns, levels in burst.levels:
         end_ns += duration_ns

@@ -14,6 +14,8 @@ from dlpc.wire import DEFAULT_PROFILE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from dlpc.wire import Profile
 
 PROGRAM_TIMEOUT_US = 5000  # Assumed.
@@ -60,6 +62,7 @@ class Controller:
         self.init_us: int = getattr(device, "init_us", 0)  # The least time from a start until then.
         self.standby = False  # Whether the host has asked for a stop by command, and not by the run pin.
         self.source: Program | None = None  # What `show` was last given.
+        self.tend: Callable[[], None] | None = None  # Until the next start, it has each turn of the display.
         self.thermometer = Thermometer(hal, device)
         self._profile = profile
         self._link = Link(hal, device, self.path.codec, open_loop, profile["registers"])
@@ -71,6 +74,7 @@ class Controller:
         self._passes = FOREVER
         self._leds = ALL_LEDS
         self._started_us = 0
+        self._raised: list[str] = []  # The outputs that the host's commands have set high.
         self._aborted: Shutdown | None = None
 
     @property
@@ -99,6 +103,18 @@ class Controller:
         """Shut down at the next opportunity."""
         self._aborted = Shutdown(cause, detail)
 
+    def watch(self) -> None:
+        """For long work outside `run`.
+
+        If there is a reason to stop, that work is abandoned with `Shutdown`.
+        """
+        try:
+            if self.state == states.DISPLAY:
+                self._check()
+        except Shutdown as shutdown:
+            self._aborted = shutdown
+            raise
+
     def show(self, program: Program) -> None:
         """Display a program: from the next frame boundary, or as soon as the mirrors are live."""
         self.source = program
@@ -115,9 +131,15 @@ class Controller:
         if self.state != states.DISPLAY or not program:
             return
         if self._passes:
-            self.hal.play(program.lit_by(self._leds), self._passes)
+            self.hal.play(program.lit_by(self._leds, self.path.watch), self._passes)
         else:
             self.hal.stop()
+
+    def set_output(self, pin: str, level: bool) -> None:
+        """A pin that is the host's to set. It goes low again on the way down."""
+        if level != (pin in self._raised):
+            self.hal.write_pin(pin, level)
+            self._raised = [other for other in self._raised if other != pin] + ([pin] if level else [])
 
     def set_led_currents(self, codes: tuple[int, ...]) -> None:
         """Red, green and blue, in the PMIC's own steps."""
@@ -142,6 +164,8 @@ class Controller:
         finally:
             if pause:
                 self._play()
+                if self.tend:
+                    self.tend()
 
     async def _take_step(self) -> str:
         for attempt in range(_WAY_DOWN_ATTEMPTS if self.state in _WAY_DOWN else 1):
@@ -176,7 +200,7 @@ class Controller:
             if hal.read_pin(device.run_pin) and hal.read_pin(device.warning_pin) and not self.standby:
                 break
             await hal.idle(FOREVER)
-        self.cause, self.detail, self._aborted = faults.NONE, "", None
+        self.cause, self.detail, self._aborted, self.tend = faults.NONE, "", None, None
         self.starts, self.found_id, self.windows = self.starts + 1, 0, []
         self._started_us = hal.ticks_us()
         self.override(None)
@@ -246,6 +270,8 @@ class Controller:
         self._set_ready(True)
         while True:
             self.thermometer.supervise()
+            if self.tend:
+                self.tend()
             await self.hal.idle(FOREVER)
             self._check()
 
@@ -310,5 +336,7 @@ class Controller:
 
     def _set_ready(self, ready: bool) -> None:
         self.ready = ready
+        for pin in () if ready else self._raised:
+            self.set_output(pin, False)
         if self.device.chip.ready_pin:
             self.hal.write_pin(self.device.chip.ready_pin, not ready)

@@ -6,6 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Awaitable
 
+    from dlpc.playlist import Playlist
+
 FOREVER = -1
 LAST_TICK = 0x3FFF_FFFF  # Also the largest integer that a 32-bit MicroPython need not allocate.
 
@@ -77,6 +79,17 @@ class Hal:
         """Play a program so many times, or FOREVER. If one is playing, take over when its pass ends."""
         raise NotImplementedError
 
+    def play_patterns(self, playlist: "Playlist", first: int, count: int) -> None:
+        """Play so many patterns, or FOREVER, round and round from this one. Nothing else is playing.
+
+        Only a host's pattern commands lead here. A trigger output rests where `write_pin` put it.
+        """
+        raise NotImplementedError
+
+    def patterns_played(self) -> int:
+        """How many of the last `play_patterns` have been completed."""
+        raise NotImplementedError
+
     def playing(self) -> bool:
         raise NotImplementedError
 
@@ -90,6 +103,18 @@ class Hal:
         If the pin is low or falls, whatever is playing stops and this plays once. From then until
         it is disarmed, `play` and `stop` do nothing.
         """
+        raise NotImplementedError
+
+    def read_flash(self, address: int, count: int) -> bytes:
+        """The controller's 16 MB of flash, which only a host's commands use. Erased, it reads 0xFF."""
+        raise NotImplementedError
+
+    def write_flash(self, address: int, data: bytes) -> None:
+        """As in a flash chip, this can only clear bits."""
+        raise NotImplementedError
+
+    def erase_flash(self, address: int, count: int) -> None:
+        """Both are multiples of 64 KB."""
         raise NotImplementedError
 
     def report(self, state: str, cause: str) -> None:

@@ -22,13 +22,15 @@ REPLY = 16  # A chip, during a transfer.
 INPUT = 32  # A chip, for the firmware to read.
 BOARD = 64  # A chip, for another chip.
 SPI = 128  # The HAL or the PMIC, during a frame between them.
-ANY = 255
+TRIGGER_IN = 256  # A camera.
+TRIGGER_OUT = 512  # The firmware or a program, for a camera.
+ANY = 1023
 # And what else is so:
-RESTS_HIGH = 256
-INTO_DMD = 512
-PULLED_UP = 1024  # By the DMD's core rail.
-ENABLE = 2048  # Of a rail.
-SELECT = 4096  # Of a chip on the DMD's bus.
+RESTS_HIGH = 1024
+INTO_DMD = 2048
+PULLED_UP = 4096  # By the DMD's core rail.
+ENABLE = 8192  # Of a rail.
+SELECT = 16384  # Of a chip on the DMD's bus.
 
 
 class Part:
@@ -54,6 +56,14 @@ class ControllerChip(Part):
         pins = [("SDA", I2C), ("SCL", I2C)] if device.has("host_commands") else []
         pins += [(self.run_pin, REQUEST), (self.warning_pin, REQUEST | RESTS_HIGH)]
         return pins + [("HOST_IRQ", OUTPUT | RESTS_HIGH), ("RESETZ", BOARD | RESTS_HIGH)]
+
+
+class Triggers(Part):
+    """What a DLPC347x has for light control."""
+
+    def pins(self, device: "Device") -> "Pins":
+        pins = [("TRIG_IN", TRIGGER_IN), ("PATTERN_READY", TRIGGER_OUT)]
+        return pins + [("TRIG_OUT_1", TRIGGER_OUT), ("TRIG_OUT_2", TRIGGER_OUT)]
 
 
 class SupervisedChip(Part):

@@ -2,11 +2,16 @@
 
 from array import array
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 # A step's kind, and what its argument holds.
 LOAD = 0  # plane << 10 | first group << 5 | number of groups, which load one after another
 CLEAR = 1  # first group << 5 | number of groups
 BURST = 2  # an index into the program's bursts
 LIGHT = 3  # which LEDs are on: 1 red, 2 green, 4 blue
+TRIGGER = 4  # which trigger outputs are away from their resting levels: 1 the first, 2 the second
 
 # A plane is picture << 5 | channel << 3 | bit, where bit 7 is the most significant.
 MONO = 3  # The channel after red, green and blue.
@@ -14,6 +19,7 @@ ALL_ON = 0x3FFF  # The plane that is in no picture.
 
 ALL_LEDS = 7
 LED_PINS = ("LED_R", "LED_G", "LED_B")
+TRIGGER_PINS = ("TRIG_OUT_1", "TRIG_OUT_2")
 
 
 class Burst:
@@ -52,12 +58,18 @@ class Program:
             index -= 1
         times_ns[index], codes[index] = time_ns, kind << 24 | argument
 
+    def insert(self, time_ns: int, kind: int, argument: int) -> None:
+        """Add a step to a program that is full."""
+        self.times_ns.append(0)
+        self.codes.append(0)
+        self.add(time_ns, kind, argument)
+
     def step(self, index: int) -> tuple[int, int, int]:
         """A step's time, kind and argument."""
         code = self.codes[index]
         return self.times_ns[index], code >> 24, code & 0xFFFFFF
 
-    def lit_by(self, leds: int) -> "Program":
+    def lit_by(self, leds: int, watch: "Callable[[], None]" = lambda: None) -> "Program":
         """The same program with only these LEDs allowed on."""
         if leds == ALL_LEDS:
             return self
@@ -65,6 +77,8 @@ class Program:
         copy.period_ns, copy.white_ns, copy.pictures = self.period_ns, self.white_ns, self.pictures
         copy.times_ns, copy.codes = self.times_ns, array("I", self.codes)
         for index, code in enumerate(self.codes):
+            if not index % 32:
+                watch()
             if code >> 24 == LIGHT:
                 copy.codes[index] = LIGHT << 24 | code & leds
         return copy

@@ -6,6 +6,8 @@ from dlpc.wire import Codec
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from dlpc.wire import Profile
 
 MODES = ("global", "single", "dual", "quad")
@@ -33,6 +35,8 @@ class ResetPath:
 
     def __init__(self, device: Device, profile: "Profile", bus_clock_hz: int) -> None:
         self.device = device
+        # Compiling takes a board a long time, so it calls this every few steps. It may raise `Shutdown`.
+        self.watch: Callable[[], None] = lambda: None
         self.codec = Codec(profile[device.interface.key])
         self._codes = profile["reset"]
         self._waveform_ns: int = self._codes["reset_step_ns"] + self._codes["offset_step_ns"]
@@ -56,6 +60,7 @@ class ResetPath:
 
     def burst(self, command: str, mode: str = "global", bank: int = 0) -> Burst:
         """A `reset`, `park` or `unpark` of one bank."""
+        self.watch()
         mode_code = self._codes["mode_codes"][mode]
         address = self._codes["address_bases"][mode] + bank
         if self.device.interface.carries_resets:

@@ -26,7 +26,10 @@ class ScheduleError(ValueError):
 
 
 class Layout:
-    """Where the planes of one picture go within `span_ns`, which counts from the first sweep."""
+    """Where the planes of one picture go within `span_ns`, which counts from the first sweep.
+
+    With a span of 0, they take the least time that they can, and `span_ns` says what that is.
+    """
 
     def __init__(self, path: ResetPath, mode: str, colours: "list[Colour]", bits: int, span_ns: int) -> None:
         self.path = path
@@ -63,7 +66,11 @@ class Layout:
             least_ns, limit = SHORTEST_PULSE_NS, "the shortest pulse of light"
         shares = [share for _, _, share in self._colours]
         fits_ns = -(-least_ns * max(shares) // min(shares))
-        if self._place(fits_ns)[1] > span_ns:
+        planes, least_span_ns = self._place(fits_ns)
+        self.span_ns = span_ns or least_span_ns
+        if not span_ns:
+            return planes
+        if least_span_ns > span_ns:
             if self._place(0)[1] > span_ns:
                 limit = "the time to load and reset each plane"
             raise ScheduleError(f"{limit} binds: {self._bits * len(shares)} planes do not fit")
@@ -84,6 +91,7 @@ class Layout:
         shortest_ns = max(reload_ns, skew_ns + self._pitch_ns)
         largest = max(share for _, _, share in self._colours)
         for number, (_, _, share) in enumerate(self._colours):
+            path.watch()
             for bit in range(self._bits - 1, -1, -1):
                 weight_ns = unit_ns * share // largest << bit
                 shown_ns = path.flight_ns + weight_ns
@@ -108,6 +116,7 @@ class Layout:
             if cleared:
                 sweeps_ns.append(sweep_ns + self.path.flight_ns + weight_ns)
         for index, later_ns in enumerate(sweeps_ns):
+            self.path.watch()
             for earlier_ns in sweeps_ns[:index]:
                 apart_ns = abs(later_ns - earlier_ns)
                 overlap = apart_ns < (len(self.banks) - 1) * pitch_ns + busy_ns
@@ -123,6 +132,7 @@ class Layout:
             plane = picture << 5 | channel << 3 | bit + 8 - self._bits
             sweep_ns, shown_ns = first_sweep_ns + offset_ns, path.flight_ns + weight_ns
             for bank, (first, count) in enumerate(self.banks):
+                path.watch()
                 reset_ns, groups = sweep_ns + bank * self._pitch_ns, first << 5 | count
                 program.add(reset_ns - self.bank_load_ns, LOAD, plane << 10 | groups)
                 program.add(reset_ns, BURST, bank)

@@ -35,7 +35,7 @@ def video(
     first_sweep_ns = bank_load_ns(path, mode)
 
     def lay_out(rate_hz: float, depth: int) -> Layout:
-        return Layout(path, mode, colours, depth, _period_ns(rate_hz) // subframes - first_sweep_ns)
+        return Layout(path, mode, colours, depth, max(_period_ns(rate_hz) // subframes - first_sweep_ns, 1))
 
     try:
         layout = lay_out(fps, bits)
@@ -90,25 +90,15 @@ def patterns(
 def shortest_pattern_ns(path: ResetPath, bits: int, rgb: bool, mode: str = "global") -> tuple[int, int, int]:
     """The least exposure, pre-dark time and post-dark time."""
     colours, ample_us = _pattern_colours(7, rgb), 1 << 15
-    spare_us = _best(
-        lambda cut_us: _lay_out_pattern(path, colours, bits, mode, (ample_us - cut_us) * 1000), ample_us
-    )
+    if len(path.banks(mode)) == 1:  # Its commands cannot collide, and a search takes a board a second.
+        around_ns = path.command_ns + path.flight_ns + path.busy_ns
+        spare_us = ample_us + (around_ns - Layout(path, mode, colours, bits, 0).span_ns) // 1000
+    else:
+        spare_us = _best(
+            lambda cut_us: _lay_out_pattern(path, colours, bits, mode, (ample_us - cut_us) * 1000), ample_us
+        )
     pre_dark_ns = bank_load_ns(path, mode) + path.command_ns + path.flight_ns
     return (ample_us - spare_us) * 1000, pre_dark_ns, path.quiet_ns
-
-
-def joined(path: ResetPath, parts: list[Program]) -> Program:
-    """Programs of one reset mode, one after another."""
-    _require(sum(part.period_ns for part in parts) <= LONGEST_PERIOD_NS, _TOO_LONG)
-    program = _empty(path, "global", sum(len(part.codes) for part in parts), 1)
-    program.bursts, program.pictures = parts[0].bursts, sum(part.pictures for part in parts)
-    for part in parts:
-        for index in range(len(part.codes)):
-            time_ns, kind, argument = part.step(index)
-            program.add(program.period_ns + time_ns, kind, argument)
-        program.period_ns += part.period_ns
-        program.white_ns = [sum(times_ns) for times_ns in zip(program.white_ns, part.white_ns)]
-    return program
 
 
 def idle(path: ResetPath, fps: float = 60) -> Program:

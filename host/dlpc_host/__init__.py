@@ -12,15 +12,18 @@ if TYPE_CHECKING:
     from dlpc_host._bench.bench import Bench
     from dlpc_host._bench.rig import BenchError
     from dlpc_host._inputs.errors import InputError
-    from dlpc_host._rules.report import Report, RuleResult
+    from dlpc_host._optics.exposures import Exposure
+    from dlpc_host._rules.report import Rejection, Report, RuleResult
 
-__all__ = ["AsyncBench", "Bench", "BenchError", "InputError", "Report", "RuleResult"]
+__all__ = ["AsyncBench", "Bench", "BenchError", "Exposure", "InputError", "Rejection", "Report", "RuleResult"]
 
 _HOMES = {
     "AsyncBench": "_bench.async_bench",
     "Bench": "_bench.bench",
     "BenchError": "_bench.rig",
+    "Exposure": "_optics.exposures",
     "InputError": "_inputs.errors",
+    "Rejection": "_rules.report",
     "Report": "_rules.report",
     "RuleResult": "_rules.report",
 }

@@ -6,6 +6,7 @@ Every pytest run loads this module, so it imports the emulator only once a test 
 import hashlib
 import re
 import tempfile
+import warnings
 from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -17,7 +18,11 @@ if TYPE_CHECKING:
     from dlpc_host import AsyncBench, Bench
 
 _BENCH = pytest.StashKey["Bench"]()
-_MARKER_KEYS = ("pmic", "board", "wire", "breaks")
+_MARKER_KEYS = ("controller", "pmic", "board", "wire", "flash", "breaks", "strict")
+
+
+class RejectedCommandWarning(UserWarning):
+    """The controller did not carry out a command of the test's."""
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -27,6 +32,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     group.addoption("--dlpc-port", metavar="URL", help="run on the jig at this port")
     group.addoption("--dlpc-open-loop", action="store_true", help="the jig is a bare Pico")
+    group.addoption("--dlpc-strict", action="store_true", help="fail a test whose command was rejected")
     group.addoption(
         "--dlpc-vcd-dir", default="dlpc-failures", metavar="DIR", help="where a failed test's VCD is kept"
     )
@@ -35,8 +41,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers",
-        "dlpc(*devices, pmic=None, board=None, wire=None, breaks=()): the DMDs to run on (default all), "
-        "the PMIC, the simulated board, and the rules that the test is meant to break",
+        "dlpc(*devices, breaks=(), strict=None, **bench): the DMDs to run on (default all), the rules that "
+        "the test is meant to break, whether a rejected command fails it, and the arguments of its Bench",
     )
     try:
         _device_names(config.getoption("dlpc_device") or ())
@@ -93,7 +99,7 @@ def dlpc_device(request: pytest.FixtureRequest) -> str:
 def dlpc_bench(request: pytest.FixtureRequest, dlpc_device: str) -> "Iterator[Bench]":
     """A bench that is powered down and checked against the datasheet when the test ends."""
     from dlpc_host import Bench
-    from dlpc_host._bench.rig import OtherDevice
+    from dlpc_host._bench.rig import NeedsSimulation, OtherDevice
 
     settings, port = _settings(request.node), request.config.getoption("dlpc_port")
     if port and ("board" in settings or settings.get("pmic", "none") not in (None, "none")):
@@ -101,18 +107,19 @@ def dlpc_bench(request: pytest.FixtureRequest, dlpc_device: str) -> "Iterator[Be
     files = {
         key: request.path.parent / value if isinstance(value, str) else value
         for key, value in settings.items()
-        if key in ("board", "wire")
+        if key in ("board", "wire", "flash")
     }
     with _turn_at(port):
         try:
             bench = Bench(
                 dlpc_device,
+                controller=settings.get("controller"),
                 pmic=settings.get("pmic"),
                 port=port,
                 open_loop=request.config.getoption("dlpc_open_loop"),
                 **files,
             )
-        except OtherDevice as reason:
+        except (OtherDevice, NeedsSimulation) as reason:
             pytest.skip(str(reason))
         with bench:
             request.node.stash[_BENCH] = bench
@@ -149,7 +156,12 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None]:
 
     try:
         yield
-        _judge(bench, _settings(item).get("breaks", ()))
+        settings = _settings(item)
+        _judge(
+            bench,
+            settings.get("breaks", ()),
+            settings.get("strict", item.config.getoption("dlpc_strict") or None),
+        )
     except NeedsSimulation as reason:
         pytest.skip(str(reason))
     except (Exception, pytest.fail.Exception):
@@ -158,13 +170,21 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None]:
     return None
 
 
-def _judge(bench: "Bench", breaks: str | list[str]) -> None:
+def _judge(bench: "Bench", breaks: str | list[str], strict: bool | None) -> None:
+    """With `strict` False, the test is meant to have commands rejected."""
+    from dlpc_host._bench.bench import rig_of
+
     bench.power_down()
-    bench._rig.advance(bench._rig.still_from_ps + 1)  # Rails that were cut are still falling.
+    rig_of(bench).advance(rig_of(bench).still_from_ps + 1)  # Rails that were cut are still falling.
     report = bench.check()
     meant = [report.rule(rule_id) for rule_id in ([breaks] if isinstance(breaks, str) else breaks)]
     problems = [str(rule) for rule in report.failures if rule not in meant]
     problems += [f"meant to be broken, but {rule}" for rule in meant if rule not in report.failures]
+    rejections = [f"a command was rejected {each}" for each in report.rejected]
+    if strict:
+        problems += rejections
+    elif rejections and strict is None:
+        warnings.warn(RejectedCommandWarning("\n".join(rejections)), stacklevel=1)
     if problems:
         pytest.fail("\n".join(problems), pytrace=False)
 

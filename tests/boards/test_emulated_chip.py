@@ -7,52 +7,19 @@ import numpy as np
 import pytest
 
 from dlpc.devices import find
-from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host import Bench, BenchError
-from dlpc_host._rules.checker import check
-from dlpc_host._rules.evidence import Evidence
 from dlpc_host._sim.faults import Fault
 from dlpc_host._wire.commands import PARK, RESET, UNPARK
-from tests.support import LSIF_DEVICES, drawn_by_no_emulation, program
-
-MS = 10**9
-# A jig carries no pixel data, and the DLPA300 is not on it.
-OUT_OF_SIGHT = {
-    "mirror.load",
-    "mirror.dropped_reset",
-    "pwrdnz.recovery",
-    "lsif.receivers",
-    "mirror.mbrst_range",
-}
-
-
-def full_speed(device):
-    return ["--overclock"] if device in LSIF_DEVICES else []
-
-
-def judged(chip):
-    chip.run_for(0.002)
-    return check(chip.board.device, chip.trace(chip.booted_ps), DEFAULT_PROFILE)
-
-
-def assert_every_rule_passes(chip):
-    seen = [r for r in judged(chip).rules if r.id not in OUT_OF_SIGHT and not drawn_by_no_emulation(r.id)]
-    assert [str(rule) for rule in seen if rule.status != "pass"] == []
-
-
-def commands(device, trace):
-    return Evidence(find(device), trace, DEFAULT_PROFILE).commands
-
-
-def display_by_the_pin(chip):
-    chip.force("PROJ_ON", 1)
-    chip.wait(lambda: not chip.level("HOST_IRQ"))
-    chip.run_for(0.02)
-
-
-def wait_until_off(chip):
-    chip.wait(lambda: not chip.level("EN_VDD"))
-    chip.run_for(0.005)
+from tests.support import program
+from tests.support.jig import (
+    MS,
+    assert_every_rule_passes,
+    commands,
+    display_by_the_pin,
+    full_speed,
+    judged,
+    wait_until_off,
+)
 
 
 def test_a_cycle_passes_and_sends_the_frames_of_the_host_emulation(boot, dlpc, device):

@@ -71,7 +71,7 @@ def test_only_its_own_address_answers_and_only_while_host_irq_is_low(host):
 
 @pytest.mark.parametrize(
     ("command", "flag"),
-    [("7f", 1), ("05 09", 2), ("14 08", 2), ("12 0000 0000 0105 d002", 2), ("e0 aabbccdd", 4), ("05 02", 4),
+    [("7f", 1), ("05 09", 2), ("14 08", 2), ("12 0000 0000 0105 d002", 2), ("e0 aabbccdd", 4), ("2d 00", 8),
      ("05", 0x20), ("0b 07 70", 0x20), ("d4 00", 0x20)],
 )  # fmt: skip
 def test_a_bad_command_is_flagged_once_and_changes_nothing(host, command, flag):
@@ -211,12 +211,12 @@ def test_too_short_an_exposure_is_reported_before_and_after(host):
         ("91 46 0000", "11030001001f"),
         ("81 9c 01", "019001"),
         ("82 00", "4201"),
-        ("81 77", "4102"),
+        ("81 07", "4102"),
         ("91 00 0100", "51010003"),
         ("a1 00 00", "6106c8"),
         ("41 00", "4109"),
         ("41 02 01", "410a"),
-        ("71 23 0400 00000200 99", "71010002c9"),  # TI's own checksum example gets as far as its opcode.
+        ("71 23 0400 00000200 99", "7101000ad1"),  # TI's own checksum example, a command that is refused.
     ],
 )
 def test_dlpc8445_packets(host, packet, reply):

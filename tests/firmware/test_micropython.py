@@ -1,6 +1,7 @@
 """The firmware makes the same HAL calls on MicroPython as on CPython.
 
-It has a heap of 128 KB, or 176 KB with the host commands loaded. This build's words are twice an RP2040's.
+It has a heap of 128 KB, or 176 KB with the host commands, or with a PMIC and every figure's provenance, which
+a board is not given. This build's words are twice an RP2040's.
 """
 
 import json
@@ -101,7 +102,8 @@ def compare(dlpc, monkeypatch, tmp_path, bytecode):
         # Collecting early, as MicroPython's manual advises, keeps what lasts at one end of the heap.
         arguments = (device if whole else str(plain_path), chipsets[-1].pmic, str(path))
         script = f"import gc; gc.threshold(4096); import replay; replay.main{arguments!r}"
-        heap_kb = 176 if any(name.startswith("host ") for name, _ in calls) else 128
+        more = any(name.startswith("host ") for name, _ in calls) or (whole and chipsets[-1].pmic)
+        heap_kb = 176 if more else 128
         replayed = subprocess.run(
             [program("micropython"), "-X", f"heapsize={heap_kb}k", "-c", script],
             env={"MICROPYPATH": f"{firmware}:{bytecode}:.frozen"},

@@ -13,7 +13,7 @@ def shown(device, *displays):
         bench.power_up()
         for display in displays:
             bench.show(**display)
-            bench.advance(2.3 * bench._rig.board.player.playbacks[-1].period_ps / 1e12 + 0.02)
+            bench.advance(2.3 * bench._rig.board.player.records[-1].period_ps / 1e12 + 0.02)
         bench.power_down()
         return bench.check()
 
@@ -115,7 +115,7 @@ def test_a_change_takes_effect_at_a_frame_boundary():
         bench.power_up()
         bench.advance("25 ms")
         bench.show(fps=100)
-        before, after = bench._rig.board.player.playbacks[-2:]
+        before, after = bench._rig.board.player.records[-2:]
         assert after.start_ps - before.start_ps == 40_000_000_000
 
 

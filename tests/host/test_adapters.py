@@ -1,4 +1,6 @@
+import sys
 import time
+import types
 from types import ModuleType, SimpleNamespace
 
 import pytest
@@ -37,7 +39,7 @@ def test_ti_callbacks_frame_dlpc8445_packets():
         )
         callbacks.write([0x52, 1], protocol)
         assert (callbacks.read(0, [0x52], protocol), protocol.BytesRead) == ([1], 1)
-        with pytest.raises(OSError, match="error 2"):
+        with pytest.raises(OSError, match="error 10"):
             callbacks.read(1, [0x77], protocol)
 
 
@@ -82,3 +84,47 @@ async def test_the_async_bench_has_the_bus_too(bench):
     await twin.power_up()
     await twin.i2c.write(b"\xd4")
     assert await twin.i2c.read(1) == b"\x09"
+
+
+LINUX_DRIVER = """
+from time import sleep
+import time
+import RPi.GPIO as GPIO
+from smbus2 import SMBus, i2c_msg
+
+def scan():
+    GPIO.setmode(GPIO.BCM)
+    GPIO.setup(17, GPIO.OUT, initial=GPIO.LOW)
+    GPIO.setup([4, 5], GPIO.IN)
+    began, triggers = time.time(), []
+    GPIO.output(17, GPIO.HIGH)
+    GPIO.wait_for_edge(4, GPIO.FALLING, timeout=2000)
+    booted = time.time() - began
+    GPIO.add_event_detect(5, GPIO.RISING, callback=triggers.append, bouncetime=1)
+    with SMBus(1) as bus:
+        for opcode, *data in ([0x92, 3, 0, 0, 0, 0], [5, 4], [0x9E, 0, 2]):
+            bus.write_i2c_block_data(0x1B, opcode, data)
+        sleep(600)
+        bus.i2c_rdwr(i2c_msg.write(0x1B, [0xD4]), reply := i2c_msg.read(0x1B, 1))
+    return round(booted, 1), triggers, list(reply)
+"""
+
+
+def test_a_linux_driver_is_imported_once_and_runs_on_bench_after_bench():
+    driver = {"__name__": "driver"}
+    for device, controller, chip_id in (("DLP3010LC", None, 0x0B), ("DLP4710", "DLPC3479", 0x0C)):
+        pins = {17: "PROJ_ON", 4: "HOST_IRQ", 5: "TRIG_OUT_2"}
+        with Bench(device, controller=controller, pmic="auto") as bench, adapters.host_libraries(bench, pins):
+            if "scan" not in driver:
+                exec(LINUX_DRIVER, driver)
+            assert driver["scan"]() == (0.5, [5, 5, 5], [chip_id])
+    assert "RPi" not in sys.modules and time.sleep.__module__ == "time"
+
+
+def test_a_driver_that_has_the_real_smbus2_is_redirected(monkeypatch):
+    driver = types.ModuleType("early_driver")
+    exec("from smbus2 import SMBus\nidentify = lambda: SMBus(1).read_byte_data(0x1B, 0xD4)", vars(driver))
+    monkeypatch.setitem(sys.modules, driver.__name__, driver)
+    with Bench("DLP4710") as bench, adapters.host_libraries(bench):
+        bench.power_up()
+        assert driver.identify() == 0x09

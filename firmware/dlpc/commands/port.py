@@ -2,27 +2,34 @@
 
 from dlpc.controller import Controller
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 ADDRESS = 0x1B
-VERSION = (0, 1, 0)  # The emulator's own, where a controller would give its firmware's.
+VERSION = (0, 2, 0)  # The emulator's own, where a controller would give its firmware's.
+
+# A DLPC34xx's refusals: the flags of its communication status, and two kinds that its short status has.
+UNKNOWN_OPCODE, BAD_VALUE, NOT_PROCESSED, NO_BATCH_FILE, READ_ERROR, WRONG_LENGTH = 1, 2, 4, 8, 16, 32
+FLASH_ERROR, SEQUENCE_ERROR = 0x100, 0x200  # The second has a code of its own in its low bits.
 
 
 class Refusal(Exception):
-    """A command was not carried out, and changed nothing. The code is the protocol's own."""
+    """A command was not carried out. The code is the protocol's own, and `why` is for people."""
 
-    def __init__(self, code: int) -> None:
-        super().__init__(code)
-        self.code = code
+    def __init__(self, code: int, why: str) -> None:
+        super().__init__(why)
+        self.code, self.why = code, why
 
 
-def require(holds: object, code: int) -> None:
+def require(holds: object, code: int, why: str) -> None:
     if not holds:
-        raise Refusal(code)
+        raise Refusal(code, why)
 
 
 def measured(reading_dc: int | None, code: int) -> int:
-    """A board without the sensor has no temperature to give."""
     if reading_dc is None:
-        raise Refusal(code)
+        raise Refusal(code, "the board has no such sensor")
     return reading_dc
 
 
@@ -36,6 +43,8 @@ class HostPort:
 
     def __init__(self, controller: Controller) -> None:
         self.controller = controller
+        self.on_refusal: Callable[[bytes, str], None] | None = None  # It is given the command, and why.
+        self.on_misread: Callable[[int, int, int], None] | None = None  # An opcode, bytes offered, and read.
         self._start = -1
         self._reply = b""
 
@@ -52,6 +61,10 @@ class HostPort:
         if data:  # An empty write only probes the address.
             self._reply = self._execute(data)
         return True
+
+    def _refused(self, command: bytes, why: str) -> None:
+        if self.on_refusal:
+            self.on_refusal(command, why)
 
     def read(self, count: int) -> bytes | None:
         if not self.answers():

@@ -117,11 +117,12 @@ class Device:
         self.pmic, self.bare = "", self  # `dlpc.pmics.fitted` makes a chipset that has one.
         mirrors = parts.Part() if bus == LSIF else parts.ResetPins()
         self._mirrors = parts.MirrorDriver() if self.has_mirror_driver else mirrors
+        self._triggers = parts.Triggers() if self.has("shortest_pattern_us") else parts.Part()
         self.run_pin, self.warning_pin = self.chip.run_pin, self.chip.warning_pin
         self.release_pin = self.interface.release_pin
 
     def parts(self) -> "tuple[Part, ...]":
-        return self.chip, self.interface, self._mirrors, self.supply
+        return self.chip, self.interface, self._mirrors, self.supply, self._triggers
 
     def pins(self, any_of: int, none_of: int = 0) -> list[str]:
         """By the flags in `dlpc.parts`."""

@@ -68,6 +68,7 @@ _FIGURES = {
     ),
     "controller_id": derived(0x0B, "TI's client library, for the DLPC3478"),
     "shortest_pattern_us": derived((200, 171, 31), "exposure and dark times in TI's DLPC3478 release notes"),
+    "pattern_row_offset": derived(48, "the zero bits before a pattern's rows, in TI's client library"),
     "dmd_id": assumed(0x72, "one of the ids that TI's client library gives the DLP3010"),
     "array_temperature_c": datasheet(
         (0, 40, 70), "6.4", conflict="The derating curve is a figure with no values; only its ends are used"

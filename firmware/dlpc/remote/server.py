@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 SILENCE_US = 2_000_000
 _EVENTS_PER_REPLY = 24
+_MOST_REJECTIONS = 16
+_LONGEST_WRITE_BYTES = 2048
 
 
 class _Refusal(Exception):
@@ -40,6 +42,17 @@ class Server:
         self._in_session = False
         self._heard_us = 0
         self._last: tuple[Any, bytes] = (None, b"")
+        self._parts = b""  # Of a write that is too long for one line.
+        self._rejections: list[tuple[int, bytes, str]] = []
+        self._unnoted = 0
+        if port:
+            port.on_refusal = self._note_rejection
+
+    def _note_rejection(self, command: bytes, why: str) -> None:
+        if len(self._rejections) < _MOST_REJECTIONS:
+            self._rejections.append((self._hal.ticks_us(), command[:32], why))
+        else:
+            self._unnoted += 1
 
     def feed(self, data: bytes) -> bytes:
         """Take bytes from the line, and return those to send. A repeated request is not acted on twice."""
@@ -75,8 +88,8 @@ class Server:
             return [False, str(error)[:200].replace("\x03", "")]
         except MemoryError:
             return [False, f"the jig has too little memory for this `{name}`"]
-        except Exception:  # No request, however wrong, may take the controller down with it.
-            return [False, f"the arguments do not fit `{name}`"]
+        except Exception as error:  # No request, however wrong, may take the controller down with it.
+            return [False, f"the arguments do not fit `{name}`: " + repr(error)[:100]]
 
     def _on_hello(self) -> "list[Any]":
         controller = self._controller
@@ -86,6 +99,7 @@ class Server:
         if self._controller.state != states.OFF:
             raise _Refusal(f"the jig is in state {self._controller.state}")
         self._in_session, self._controller.open_loop = True, bool(open_loop)
+        self._parts, self._rejections, self._unnoted = b"", [], 0
         start_us = self._hal.ticks_us()
         self._recorder.start(bool(open_loop))
         return start_us
@@ -128,8 +142,21 @@ class Server:
             int(bool(target) and self._controller.device.has_mirror_driver), address, value
         )
 
+    def _on_i2c_part(self, data: str) -> None:
+        parts, self._parts = self._parts + unhexlify(data), b""
+        if len(parts) > _LONGEST_WRITE_BYTES:
+            raise _Refusal("a write is at most 2048 bytes")
+        self._parts = parts
+
     def _on_i2c_write(self, data: str) -> bool:
-        return self._port is not None and self._port.write(unhexlify(data))
+        parts, self._parts = self._parts, b""
+        return self._port is not None and self._port.write(parts + unhexlify(data))
+
+    def _on_rejection(self) -> "list[Any] | None":
+        if not self._rejections:
+            return None
+        time_us, command, why = self._rejections.pop(0)
+        return [time_us, hexlify(command).decode(), why, self._unnoted]
 
     def _on_i2c_read(self, count: int) -> str | None:
         if not 0 <= count <= 600:

@@ -8,7 +8,6 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 from dlpc.commands.port import ADDRESS
 from dlpc_host._bench.bench import Bench
 from dlpc_host._inputs.devices import Named
-from dlpc_host._inputs.tables import Settings
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -38,19 +37,8 @@ class _AsyncHostBus:
 class AsyncBench:
     """`Bench` with awaitable methods. They run one at a time, in the order awaited, off the caller's loop."""
 
-    def __init__(
-        self,
-        device: Named | Bench,
-        *,
-        pmic: str | None = None,
-        board: Settings = None,
-        wire: Settings = None,
-        port: str | None = None,
-        open_loop: bool = False,
-    ) -> None:
-        if not isinstance(device, Bench):
-            device = Bench(device, pmic=pmic, board=board, wire=wire, port=port, open_loop=open_loop)
-        self.sync = device
+    def __init__(self, device: Named | Bench, **settings: Any) -> None:
+        self.sync = device if isinstance(device, Bench) else Bench(device, **settings)
         self._turn = asyncio.Lock()
 
     async def __aenter__(self) -> Self:
@@ -97,11 +85,14 @@ class AsyncBench:
     restore_power = _awaitable(Bench.restore_power)
     set_pin = _awaitable(Bench.set_pin)
     read_pin = _awaitable(Bench.read_pin)
+    wait_for_pin = _awaitable(Bench.wait_for_pin)
+    edges = _awaitable(Bench.edges)
     inject = _awaitable(Bench.inject)
     clear_faults = _awaitable(Bench.clear_faults)
     show = _awaitable(Bench.show)
     send_image = _awaitable(Bench.send_image)
     perceived = _awaitable(Bench.perceived)
+    exposures = _awaitable(Bench.exposures)
     read_register = _awaitable(Bench.read_register)
     write_register = _awaitable(Bench.write_register)
     check = _awaitable(Bench.check)

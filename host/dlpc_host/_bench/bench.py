@@ -17,16 +17,19 @@ from dlpc_host._bench.i2c import HostBus, require_host_commands
 from dlpc_host._bench.rig import UNPOWERED, BenchError, NeedsSimulation, Rig
 from dlpc_host._inputs.devices import Named, find_device
 from dlpc_host._inputs.errors import InputError, choose
+from dlpc_host._inputs.files import read_bytes
 from dlpc_host._inputs.tables import Settings, Table, parse_integer, settings_table
 from dlpc_host._inputs.units import PS_PER_S, parse_duration_ps
 from dlpc_host._rules.checker import check
 from dlpc_host._rules.report import Report
 from dlpc_host._sim import design
 from dlpc_host._sim.faults import parse_fault
+from dlpc_host._sim.flash import SIZE_BYTES, Flash
 from dlpc_host._wire.profile import Profile, wire_profile
 
 if TYPE_CHECKING:
     from dlpc_host._bench.screen import Screen
+    from dlpc_host._optics.exposures import Exposure
 
 Duration = float | str
 
@@ -36,11 +39,12 @@ PATIENCE_S = 30
 
 
 def input_pins(device: Device) -> list[str]:
-    return device.pins(parts.REQUEST)
+    return device.pins(parts.REQUEST | parts.TRIGGER_IN)
 
 
 def readable_pins(device: Device) -> list[str]:
-    return device.pins(parts.REQUEST | parts.OUTPUT | parts.INPUT | parts.BOARD, parts.CLOCKED)
+    steady = parts.REQUEST | parts.OUTPUT | parts.INPUT | parts.BOARD
+    return device.pins(steady | parts.TRIGGER_IN | parts.TRIGGER_OUT, parts.CLOCKED)
 
 
 def find_register(device: Device, profile: Profile, register: str | int) -> tuple[int, int]:
@@ -53,28 +57,53 @@ def find_register(device: Device, profile: Profile, register: str | int) -> tupl
     return known[choose(str(register), known, "register")]
 
 
+def _instant_ps(typed: Duration) -> int:
+    """`Bench.now` may be past the limit on a duration."""
+    return (
+        round(typed * PS_PER_S) if isinstance(typed, int | float) and typed > 0 else parse_duration_ps(typed)
+    )
+
+
 class Bench:
     """A controller and its DMD, emulated in virtual time or, given a `port`, on a jig in real time.
 
     `device` is a DMD's name or its TOML file. `pmic` is a PMIC's name or "auto"; without one, each rail has
-    an enable pin, and the controller starts at once. `board` and `wire` are TOML files, or dictionaries of
-    the same shape. Times are seconds, or text with a unit such as "2 ms".
+    an enable pin, and the controller starts at once. `controller` chooses where a DMD has several. `board`
+    and `wire` are TOML files, or dictionaries of the same shape. `flash` is a pattern block or a whole
+    image, as a file or as bytes. Times are seconds, or text with a unit such as "2 ms".
     """
 
     def __init__(
         self,
         device: Named,
         *,
+        controller: str | None = None,
         pmic: str | None = None,
         board: Settings = None,
         wire: Settings = None,
+        flash: str | PathLike[str] | bytes | None = None,
         port: str | None = None,
         open_loop: bool = False,
     ) -> None:
-        self._device = find_device(device, pmic)
+        self._device = find_device(device, pmic, controller=controller)
         self._profile = wire_profile(wire, self._device)
+        contents = None if flash is None else self._flash_contents(flash, port)
         self._rig = self._connect(board, port, open_loop)
         self._screen_in_use: Screen | None = None
+        if contents:
+            self._emulation("flash").board.flash = contents
+
+    def _flash_contents(self, given: str | PathLike[str] | bytes, port: str | None) -> Flash:
+        if port:
+            raise NeedsSimulation("preloading the flash")
+        if getattr(self._device, "host_commands", "") != "dlpc34xx":
+            raise InputError(f"the {self._device.controller}'s flash is not emulated")
+        contents = Flash()
+        if isinstance(given, bytes | bytearray):
+            contents.preload(bytes(given), "flash")
+        else:
+            contents.preload(read_bytes(Path(given), SIZE_BYTES), given)
+        return contents
 
     def _connect(self, board: Settings, port: str | None, open_loop: bool) -> Rig:
         if port is None:
@@ -170,6 +199,21 @@ class Bench:
     def read_pin(self, name: str) -> bool:
         return self._rig.read_pin(choose(name, readable_pins(self._device), "pin"))
 
+    def wait_for_pin(self, name: str, level: bool | int, timeout: Duration = PATIENCE_S) -> None:
+        """Run until a pin has a level."""
+        pin, rig = choose(name, readable_pins(self._device), "pin"), self._rig
+        deadline_ps = rig.now_ps + parse_duration_ps(timeout)
+        while rig.read_pin(pin) != bool(level):
+            if rig.now_ps >= deadline_ps:
+                raise self._failure(f"did not take {pin} {'high' if level else 'low'}")
+            rig.advance_to_edge(deadline_ps, [pin])
+
+    def edges(self, name: str, since: Duration = 0) -> list[tuple[float, bool]]:
+        """Each change of a pin, as its time in seconds and its new level."""
+        pin, board = choose(name, readable_pins(self._device), "pin"), self._emulation("a pin's past").board
+        found = board.edges(pin, _instant_ps(since), self._rig.now_ps)
+        return [(time_ps / PS_PER_S, level) for time_ps, level in found]
+
     def inject(self, /, kind: str, **details: Any) -> None:
         """Break the board from now on. The arguments are the keys of a board file's [[fault]]."""
         fault = parse_fault(Table({"kind": kind, **details}, "inject"), self._device, self._profile)
@@ -193,6 +237,10 @@ class Bench:
     def perceived(self, gamma: float = 2.2) -> NDArray[np.uint8]:
         """Run for a whole frame, and return its light: rows, columns, and red, green and blue."""
         return self._screen().next_frame(gamma)
+
+    def exposures(self, since: Duration = 0) -> list["Exposure"]:
+        """Each pattern that the host's commands have had shown whole, with the picture that it threw."""
+        return self._screen().exposures(_instant_ps(since))
 
     def _screen(self) -> "Screen":
         from dlpc_host._bench.screen import Screen
@@ -233,3 +281,22 @@ class Bench:
         state, cause, detail = self._rig.status()
         because = "" if cause == faults.NONE else f", cause {cause}" + (f" ({detail})" if detail else "")
         return BenchError(f"the {self.device} {what}: it is in state {state}{because}")
+
+
+# What the package's other folders may ask of a bench, and users may not.
+
+
+def rig_of(bench: Bench) -> Rig:
+    return bench._rig
+
+
+def chipset_of(bench: Bench) -> Device:
+    return bench._device
+
+
+def emulation_of(bench: Bench, purpose: str) -> Emulation:
+    return bench._emulation(purpose)
+
+
+def screen_of(bench: Bench) -> "Screen":
+    return bench._screen()

@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import islice
+from typing import NamedTuple
 
-from dlpc import faults, states
+from dlpc import faults, parts, states
 from dlpc.commands import host_port
-from dlpc.commands.port import ADDRESS
 from dlpc.controller import Controller
 from dlpc.devices.description import Device
 from dlpc.faults import Shutdown
@@ -16,7 +18,7 @@ from dlpc_host._bench.display import Display
 from dlpc_host._bench.rig import UNPOWERED, Action, BenchError, Status
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_S, PS_PER_US
-from dlpc_host._rules.report import Report, Transition
+from dlpc_host._rules.report import Rejection, Report, Transition
 from dlpc_host._sim.board import Board, HostTransfer
 from dlpc_host._sim.clock import Timer, VirtualClock, VirtualLoop
 from dlpc_host._sim.damage import Word
@@ -29,10 +31,22 @@ from dlpc_host._trace.signals import Trace
 from dlpc_host._wire.profile import Profile
 
 
+class Configured(NamedTuple):
+    """A DLPC34xx's settings from an instant on: those that a freeze holds back, and those in force."""
+
+    time_ps: int
+    shown: dict[str, bytes]
+    now: dict[str, bytes]
+
+
 class Emulation:
     def __init__(self, device: Device, design: Design, profile: Profile, open_loop: bool = False) -> None:
         self.bus_clock_hz = device.bus_clock_hz
+        self.i2c_address = design.i2c_address
         self.timeline: list[Transition] = []
+        self.settings_history: list[Configured] = []
+        self._rejected: list[Rejection] = []
+        self._warnings: dict[str, None] = {}
         self.clock = VirtualClock()
         self.board = Board(device, design, profile, self.clock)
         self._device, self._profile, self._open_loop = device, profile, open_loop
@@ -63,8 +77,27 @@ class Emulation:
         self.controller = Controller(self.wrap_hal(self.hal), self._device, self._profile, self._open_loop)
         self.controller.init_us = self.board.design.init_ps // PS_PER_US
         self.port = host_port(self.controller)
+        if self.port:
+            self.port.on_refusal, self.port.on_misread = self._note_rejection, self._note_misread
         self.show(self.display)
         self._task = self._loop.create_task(self.controller.run())
+
+    def _note_rejection(self, command: bytes, reason: str) -> None:
+        name = self.port.name_of(command) if self.port else ""
+        self._rejected.append(Rejection(self.now_ps / PS_PER_S, command, name, reason))
+
+    def _note_misread(self, opcode: int, offered: int, count: int) -> None:
+        text = f"the reply to {opcode:02x} has {offered} bytes, and the host read {count}, which is flagged"
+        self._warnings[text] = None
+
+    def note_settings(self) -> Configured:
+        """Those in force. A port replaces its tables, and never changes them."""
+        if self.port:
+            self.port.answers()  # After a power-up, this returns them to their defaults.
+        latest = Configured(self.now_ps, getattr(self.port, "shown", {}), getattr(self.port, "settings", {}))
+        if not self.settings_history or self.settings_history[-1][1:] != latest[1:]:
+            self.settings_history.append(latest)
+        return latest
 
     @property
     def now_ps(self) -> int:
@@ -138,6 +171,24 @@ class Emulation:
         self.raise_firmware_errors()
         return bool(reached)
 
+    def advance_to_edge(self, until_ps: int, pins: Collection[str]) -> None:
+        """Stop early if one of these pins changes."""
+        board, since_ps = self.board, self.now_ps
+        while self.now_ps < until_ps:
+            edges = [edge for pin in pins for edge in islice(board.edges(pin, since_ps, until_ps), 1)]
+            next_ps = min((time_ps for time_ps, _ in edges), default=until_ps)
+            if next_ps <= self.now_ps:
+                break
+            self._advance_while_unchanged(next_ps, pins)
+
+    def _advance_while_unchanged(self, until_ps: int, pins: Collection[str]) -> None:
+        def changes() -> list[int]:
+            return [len(self.board.player.records), *(len(self.board.history[pin]) for pin in pins)]
+
+        before = changes()
+        self._loop.run_to(until_ps, lambda: changes() != before)
+        self.raise_firmware_errors()
+
     def raise_firmware_errors(self) -> None:
         """The firmware survives its own bugs to protect the DMD. Here they must not go unnoticed."""
         if self._task.done() and not self._task.cancelled():
@@ -147,7 +198,10 @@ class Emulation:
             raise error
 
     def set_pin(self, name: str, level: bool) -> None:
-        self.board.power.request(name, level)
+        if name in self._device.pins(parts.TRIGGER_IN):
+            self.board.set_pin(name, level)
+        else:
+            self.board.power.request(name, level)
         self._follow_reset()
 
     def switch(self, on: bool) -> None:
@@ -155,7 +209,7 @@ class Emulation:
         self._follow_reset()
 
     def read_pin(self, name: str) -> bool:
-        return self.board.levels[name]
+        return self.board.level(name, self.now_ps)
 
     def set_supply(self, present: bool) -> None:
         self.board.power.set_supply(present)
@@ -208,9 +262,12 @@ class Emulation:
         return arrived is not None and self.deliver(arrived)
 
     def deliver(self, data: bytes) -> bool:
-        with suppress(HalError):
-            return bool(self.port and self.hal.powered and self.port.write(data))
-        return False
+        heard = False
+        with suppress(HalError, asyncio.CancelledError):  # The second is the supply failing meanwhile.
+            heard = bool(self.port and self.hal.powered and self.port.write(data))
+        self.note_settings()
+        self.hal.wake()  # It may now have a run of patterns to see to its end.
+        return heard
 
     def i2c_read(self, address: int, count: int) -> bytes | None:
         reply = self.port.read(count) if self.port and self._answers(address) else None
@@ -232,14 +289,14 @@ class Emulation:
 
     def _answers(self, address: int) -> bool:
         self.advance(self.now_ps + 1)  # Whatever the firmware is about to do comes first.
-        return bool(address == ADDRESS and self.hal.powered and self.port and self.port.answers())
+        return bool(address == self.i2c_address and self.hal.powered and self.port and self.port.answers())
 
     def _clock_out(self, data: bytes, acknowledged: bool) -> None:
         self.board.host_transfers.append(HostTransfer(self.now_ps, data, acknowledged))
         self.advance(self.now_ps + i2c_transfer_ps(len(data)))
 
     def qualify(self, report: Report) -> Report:
-        return report
+        return replace(report, rejected=tuple(self._rejected), warnings=tuple(self._warnings))
 
     def trace(self, every_pass: bool = False, every_pin: bool = True) -> Trace:
         return draw(self.board, self._profile, every_pass, every_pin)

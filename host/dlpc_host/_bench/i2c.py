@@ -8,7 +8,7 @@ from dlpc.devices.description import Device
 from dlpc_host._bench.rig import Rig
 from dlpc_host._inputs.errors import InputError
 
-LONGEST_TRANSFER_BYTES = 600  # More than any command, and less than a line to the jig holds.
+LONGEST_TRANSFER_BYTES = 8192  # As on Linux.
 
 
 def require_host_commands(device: Device) -> None:
@@ -29,14 +29,14 @@ class HostBus:
             raise InputError(f"{data!r:.60} is not bytes, nor a list of numbers from 0 to 255") from None
         _validate(address, len(sent))
         if not self._rig.i2c_write(address, sent):
-            raise _silence(address)
+            raise no_acknowledge(address)
         self._written()
 
     def read(self, count: int, address: int = ADDRESS) -> bytes:
         _validate(address, count)
         reply = self._rig.i2c_read(address, count)
         if reply is None:
-            raise _silence(address)
+            raise no_acknowledge(address)
         return reply
 
 
@@ -47,5 +47,5 @@ def _validate(address: int, count: int) -> None:
         raise InputError(f"a transfer holds 0 to {LONGEST_TRANSFER_BYTES} bytes, not {count}")
 
 
-def _silence(address: int) -> OSError:
+def no_acknowledge(address: int) -> OSError:
     return OSError(getattr(errno, "EREMOTEIO", errno.EIO), f"no acknowledge from I2C address {address:#04x}")

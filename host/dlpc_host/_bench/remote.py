@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from dlpc import states
+from dlpc.commands import protocol
 from dlpc.commands.port import ADDRESS
 from dlpc.devices.description import Device
 from dlpc.remote.framing import fingerprint
@@ -18,7 +19,7 @@ from dlpc_host._jig.line import Line, LineError, Refused
 from dlpc_host._jig.log import Log
 from dlpc_host._rules.findings import FAIL, SIGNAL, UNCHECKED
 from dlpc_host._rules.proof import subject_has
-from dlpc_host._rules.report import Report, RuleResult, Subject
+from dlpc_host._rules.report import Rejection, Report, RuleResult, Subject
 from dlpc_host._sim.faults import Fault
 from dlpc_host._trace.signals import Trace
 from dlpc_host._wire.profile import Profile
@@ -27,16 +28,20 @@ _HELLO_S = 3
 _RESTART = b"\r\x02\x04"  # Leave the raw REPL and run main.py. To a running jig it is only noise.
 _NOTICE_PS = 5 * PS_PER_MS  # By then the firmware has seen a pin change.
 _POLL_S = 0.005
+_LINE_BYTES = 600  # As hexadecimal, they still fit a line.
 _SHUT_DOWN_PS = 10 * PS_PER_S
 
 
 class Remote:
+    i2c_address = ADDRESS
+
     def __init__(self, device: Device, profile: Profile, url: str, open_loop: bool) -> None:
         self._device, self._profile, self._open_loop = device, profile, open_loop
         self._timers: list[tuple[int, Action]] = []
         self._status = Status(states.OFF, "none", "")
         self._supplied, self._overflowed, self._closed = True, False, False
-        self._noticed_ps = 0
+        self._noticed_ps = self._unseen_rejections = 0
+        self._rejected: list[Rejection] = []
         self._line = Line(url)
         try:
             self._greet(url)
@@ -131,6 +136,9 @@ class Remote:
             then()
         return reached()
 
+    def advance_to_edge(self, until_ps: int, pins: Collection[str]) -> None:
+        self.advance(min(until_ps, self.now_ps + _NOTICE_PS))
+
     def set_pin(self, name: str, level: bool) -> None:
         self._noticed_ps = self._log.time_ps(self._ask("set_pin", name, level)) + _NOTICE_PS
 
@@ -163,7 +171,12 @@ class Remote:
         return list(self._ask("access", target, address, value))
 
     def i2c_write(self, address: int, data: bytes) -> bool:
-        return address == ADDRESS and bool(self._ask("i2c_write", data.hex()))
+        if address != ADDRESS:
+            return False
+        while len(data) > _LINE_BYTES:
+            self._ask("i2c_part", data[:_LINE_BYTES].hex())
+            data = data[_LINE_BYTES:]
+        return bool(self._ask("i2c_write", data.hex()))
 
     def i2c_read(self, address: int, count: int) -> bytes | None:
         reply = self._ask("i2c_read", count) if address == ADDRESS else None
@@ -201,7 +214,20 @@ class Remote:
             else subject
             for subject in report.subjects
         )
-        return replace(report, rules=rules, subjects=subjects, warnings=tuple(warnings))
+        self._fetch_rejections()
+        if self._unseen_rejections:
+            warnings.append(f"the jig had no room to note {self._unseen_rejections} more rejected commands")
+        rejected = tuple(self._rejected)
+        return replace(report, rules=rules, subjects=subjects, warnings=tuple(warnings), rejected=rejected)
+
+    def _fetch_rejections(self) -> None:
+        port = protocol(self._device)
+        with suppress(BenchError):  # Release 0.1's firmware does not know the request.
+            while port and (noted := self._ask("rejection")):
+                ticks, command, reason, self._unseen_rejections = noted
+                self._poll()
+                data, time_s = bytes.fromhex(command), self._log.earlier_ps(ticks) / PS_PER_S
+                self._rejected.append(Rejection(time_s, data, port.name_of(data), reason))
 
     def close(self) -> None:
         if self._closed:

@@ -37,6 +37,7 @@ class Rig(Protocol):
     """`then` is called at the very instant named, where the rig can, even in the middle of a transfer."""
 
     bus_clock_hz: int
+    i2c_address: int
     timeline: list[Transition]
 
     @property
@@ -51,6 +52,9 @@ class Rig(Protocol):
     def advance(self, until_ps: int, then: Action = bool) -> None: ...
 
     def wait_for(self, states: Collection[str], timeout_ps: int, then: Action = bool) -> bool: ...
+
+    def advance_to_edge(self, until_ps: int, pins: Collection[str]) -> None:
+        """Stop early if one of these pins changes, or may have."""
 
     def call_at(self, time_ps: int, action: Action) -> None: ...
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dlpc.commands.port import ADDRESS
 from dlpc.devices.description import Device
 from dlpc.faults import CAUSES
 from dlpc_host._bench.bench import PATIENCE_S, STATES, find_register, input_pins, readable_pins
@@ -19,7 +18,7 @@ from dlpc_host._sim import design
 from dlpc_host._sim.faults import parse_fault
 from dlpc_host._wire.profile import Profile
 
-KEYS = ("description", "device", "pmic", "board", "wire", "display", "step", "expect", "fuzz")
+KEYS = ("description", "device", "controller", "pmic", "board", "wire", "display", "step", "expect", "fuzz")
 _TIMING_KEYS = ("at", "after", "when", "timeout")
 
 # Something done to the board at an exact instant, and something asked of the controller just after.
@@ -176,9 +175,9 @@ class StepReader:
             raise table.refuse("expect", "must be as many bytes as are read, from a controller that answers")
 
         def probe(rig: Rig) -> list[Expectation]:
-            reply = b"" if (count and not sent) or rig.i2c_write(ADDRESS, sent) else None
+            reply = b"" if (count and not sent) or rig.i2c_write(rig.i2c_address, sent) else None
             if count and reply is not None:
-                reply = rig.i2c_read(ADDRESS, count)
+                reply = rig.i2c_read(rig.i2c_address, count)
             if expected and reply is not None:
                 return [compared(f"the reply to {what}", expected.hex(" "), reply.hex(" "))]
             wanted, found = ("acknowledged" if heard else "ignored" for heard in (answers, reply is not None))

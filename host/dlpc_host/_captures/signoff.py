@@ -14,7 +14,7 @@ from dlpc_host._wire.profile import Profile, wire_profile
 
 MOST_CAPTURES = 100
 _SHARED_KEYS = ("tie", "accuracy", "rate")
-KEYS = ("description", "device", "pmic", "require", "wire", "capture", *_SHARED_KEYS)
+KEYS = ("description", "device", "controller", "pmic", "require", "wire", "capture", *_SHARED_KEYS)
 CAPTURE_KEYS = ("name", "file", "files", "map", *_SHARED_KEYS)
 
 

@@ -20,7 +20,7 @@ def add_captures(parser: argparse.ArgumentParser, wire: bool = True) -> None:
         help="say what a channel is; may be followed by ,gain=10 ,offset=0.1V and ,threshold=1.2V",
     )
     add_rate(parser)
-    options.add_pmic(parser, "auto, unless enable pins were captured")
+    options.add_parts(parser, "auto, unless enable pins were captured")
     if wire:
         options.add_wire(parser)
 

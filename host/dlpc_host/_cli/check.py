@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    device = find_device(arguments.device)
+    device = find_device(arguments.device, controller=arguments.controller)
     profile = wire_profile(arguments.wire, device)
     setup = Setup(arguments.map, arguments.tie, arguments.accuracy, arguments.rate)
     loaded = load_trace(device, arguments.files, setup)

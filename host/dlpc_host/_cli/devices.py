@@ -4,7 +4,7 @@ from dlpc import devices
 from dlpc.devices.description import Device
 from dlpc_host._cli import options
 from dlpc_host._inputs.descriptions import as_toml
-from dlpc_host._inputs.devices import find_device
+from dlpc_host._inputs.devices import controllers_of, find_device
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._reports.figures import DEVICE_HEADINGS, FIGURE_HEADINGS, device_row, figure_rows
 from dlpc_host._reports.terminal import print_json, print_table, printable
@@ -12,16 +12,16 @@ from dlpc_host._reports.terminal import print_json, print_table, printable
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("device", nargs="?", metavar="DEVICE", help="show this one's figures")
-    options.add_pmic(parser, "none")
+    options.add_parts(parser, "none")
     parser.add_argument("--toml", action="store_true", help="print its description, to start your own from")
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if not arguments.device and (arguments.toml or arguments.pmic):
-        raise InputError("--toml and --pmic need a DEVICE")
+    if not arguments.device and (arguments.toml or arguments.pmic or arguments.controller):
+        raise InputError("--toml, --controller and --pmic need a DEVICE")
     names = [arguments.device] if arguments.device else devices.names()
-    chosen = [find_device(name, arguments.pmic) for name in names]
+    chosen = [find_device(name, arguments.pmic, controller=arguments.controller) for name in names]
     if arguments.toml:
         print(*map(printable, as_toml(chosen[0]).splitlines()), sep="\n")
     elif arguments.json and arguments.device:
@@ -53,7 +53,7 @@ def _summary(device: Device) -> dict[str, object]:
         "read_lines",
         "pmics",
     )
-    return {key: getattr(device, key) for key in keys}
+    return {key: getattr(device, key) for key in keys} | {"controllers": controllers_of(device)}
 
 
 def _figures(device: Device) -> list[dict[str, object]]:

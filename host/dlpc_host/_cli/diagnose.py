@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    device = find_device(arguments.device)
+    device = find_device(arguments.device, controller=arguments.controller)
     trace, sources, warnings = load_trace(
         device, arguments.files, Setup(arguments.map, rate_hz=arguments.rate)
     )

@@ -16,7 +16,7 @@ from dlpc_host._rules.findings import FAIL, PASS, UNCHECKED
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_device(parser)
-    options.add_pmic(parser)
+    options.add_parts(parser)
     add = parser.add_argument
     add("--seconds", type=options.quantity("s", 0.001, 1e7), metavar="S", help=f"default {DEFAULT_SECONDS}")
     add(
@@ -54,7 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
             most_failures=arguments.max_failures,
             on_progress=lambda so_far: progress.show(_summary(so_far)),
             **options.given(
-                arguments, ("seconds", "cases", "seed", "sweep", "out", "corpus", "pmic", "board", "wire")
+                arguments,
+                ("seconds", "cases", "seed", "sweep", "out", "corpus", "controller", "pmic", "board", "wire"),
             ),
             **fuzz_options.subject_arguments(arguments),
         )

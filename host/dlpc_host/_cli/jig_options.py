@@ -4,7 +4,6 @@ import argparse
 
 from dlpc.devices.description import Device
 from dlpc_host._cli import options
-from dlpc_host._inputs.devices import find_device
 from dlpc_host._inputs.tables import settings_table
 from dlpc_host._jig import wiring
 from dlpc_host._jig.bundle import jig_files
@@ -13,6 +12,7 @@ from dlpc_host._wire.profile import wire_profile
 
 def add_wiring(parser: argparse.ArgumentParser) -> None:
     options.add_device(parser)
+    options.add_parts(parser)
     options.add_file(parser, "--pins", "changes to the pin map and the dividers (TOML)")
 
 
@@ -34,7 +34,7 @@ def read_wiring(arguments: argparse.Namespace, device: Device) -> wiring.Wiring:
 
 
 def firmware_files(arguments: argparse.Namespace) -> dict[str, bytes]:
-    device = find_device(arguments.device)
+    device = options.chipset(arguments)
     profile = wire_profile(arguments.wire, device)
     return jig_files(
         device, read_wiring(arguments, device), profile, arguments.overclock, arguments.open_loop

@@ -20,6 +20,8 @@ INTERRUPTED = 130
 COMMANDS = {
     "devices": ("List the chipsets, or one's figures with their provenance", "devices DLP4710"),
     "run": ("Power up, display, park, power down, and check", "run DLP4710 --vcd cycle.vcd"),
+    "exec": ("Run any Linux program against the emulator", "exec DLP3010LC -- i2cdetect -y 1"),
+    "include": ("Print the folder of the C files that the package ships", "include"),
     "check": ("Check captures of a real board", "check DLP4710 scope.csv --map VBIAS=CH2"),
     "signoff": ("Give one verdict on several captures of a board", "signoff board.toml --html report.html"),
     "diagnose": ("Find out why a captured board does not start", "diagnose DLP3010LC boot.csv"),
@@ -99,7 +101,8 @@ def _dispatch(words: list[str]) -> int:
     )
     command = importlib.import_module(f"dlpc_host._cli.{name}")
     command.add_arguments(parser)
-    arguments = parser.parse_intermixed_args(words[1:])
+    end = words.index("--") if name == "exec" and "--" in words else len(words)
+    arguments = parser.parse_intermixed_args(words[1:end], argparse.Namespace(command=words[end + 1 :]))
     with guarding(filter(None, (getattr(arguments, name) for name in getattr(arguments, "outputs", ())))):
         status: int = command.run(arguments)
     return status

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from dlpc.devices.description import Device
+from dlpc_host._inputs.devices import find_device
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.tables import Table, parse_integer
 from dlpc_host._inputs.units import parse_quantity
@@ -42,12 +44,17 @@ def add_device(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("device", metavar="DEVICE", help="a DMD's name, its orderable number, or a TOML file")
 
 
-def add_pmic(
-    parser: argparse.ArgumentParser, default: str = "a regulator for each rail, and no wait"
+def add_parts(
+    parser: argparse.ArgumentParser, usual_pmic: str = "a regulator for each rail, and no wait"
 ) -> None:
+    parser.add_argument("--controller", metavar="NAME", help="where the DMD has several, such as DLPC3479")
     parser.add_argument(
-        "--pmic", metavar="NAME", help=f"the power chip: a name, auto or none (default: {default})"
+        "--pmic", metavar="NAME", help=f"the power chip: a name, auto or none (default: {usual_pmic})"
     )
+
+
+def chipset(arguments: argparse.Namespace, usual_pmic: str | None = None) -> Device:
+    return find_device(arguments.device, arguments.pmic or usual_pmic, controller=arguments.controller)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -66,6 +73,10 @@ def add_output(parser: "argparse._ActionsContainer", flag: str, purpose: str, *m
 
 def add_wire(parser: argparse.ArgumentParser) -> None:
     add_file(parser, "--wire", "a wire profile (TOML) to use instead of the project's own")
+
+
+def add_flash(parser: argparse.ArgumentParser) -> None:
+    add_file(parser, "--flash", "what the controller's flash holds: a pattern block, or a whole image")
 
 
 def add_display(parser: argparse.ArgumentParser) -> None:

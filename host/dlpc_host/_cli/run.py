@@ -1,6 +1,7 @@
 import argparse
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from dlpc.devices.description import Device
@@ -19,10 +20,11 @@ from dlpc_host._wire.profile import Profile, wire_profile
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_device(parser)
-    options.add_pmic(parser)
+    options.add_parts(parser)
     options.add_file(parser, "--scenario", "what happens when, and what is expected (TOML)")
     options.add_file(parser, "--board", "the simulated board's regulators and faults (TOML)")
     options.add_wire(parser)
+    options.add_flash(parser)
     parser.add_argument(
         "--frames",
         type=options.whole(0, 5_000_000),
@@ -54,7 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
     meant_for = named_in(table, folder, device)
     if meant_for.name != device.name:
         raise table.refuse("device", f"this scenario is for the {meant_for.name}, not the {device.name}")
-    device = find_device(device, arguments.pmic or meant_for.pmic or None)
+    pmic, controller = arguments.pmic or meant_for.pmic or None, arguments.controller
+    device = find_device(device, pmic, controller=controller or table.text("controller", "") or None)
     board = arguments.board or scenario.linked_board(table, folder)
     wire = arguments.wire or scenario.linked_table(table, "wire", folder, tuple(DEFAULT_PROFILE))
     profile = wire_profile(wire, device)
@@ -65,15 +68,18 @@ def run(arguments: argparse.Namespace) -> int:
     period_ps = plan.display.compile(device, profile, device.bus_clock_hz).period_ns * PS_PER_NS
     if frames * period_ps > LONGEST_S * PS_PER_S:
         raise InputError(f"{frames} frames would last more than the limit of {LONGEST_S} s")
+    bench_for = partial(
+        Bench, device, board=board, wire=wire, **options.given(arguments, ("flash", "open_loop"))
+    )
     if arguments.power_loss_at and arguments.frames is None and not plan.steps:
         # A loss after the end of the usual cycle would test nothing, so the display lasts until it comes.
-        with Bench(device, board=board, wire=wire, open_loop=arguments.open_loop) as rehearsal:
+        with bench_for() as rehearsal:
             if (
                 arguments.port
                 or play(rehearsal, plan).timeline[-1].time_s * PS_PER_S < arguments.power_loss_at - 1
             ):
                 frames = math.ceil(arguments.power_loss_at / period_ps) + 1
-    with Bench(device, board=board, wire=wire, port=arguments.port, open_loop=arguments.open_loop) as bench:
+    with bench_for(port=arguments.port) as bench:
         if arguments.image:
             bench._rig.show(plan.display)  # The picture's size depends on it.
             bench.send_image(arguments.image)
@@ -125,7 +131,7 @@ def _show_picture(arguments: argparse.Namespace, bench: Bench) -> dict[str, obje
 
     seen = bench._screen().last_frame(arguments.gamma)
     if arguments.perceived:
-        save_picture(arguments.perceived, seen.image)
+        save_picture(arguments.perceived, seen.image(arguments.gamma))
     duty = seen.landed_duty.clip(0, 1)
     figures = {"mean": float(duty.mean()), "min": float(duty.min()), "max": float(duty.max())}
     if not arguments.json:

@@ -5,7 +5,6 @@ from contextlib import closing
 
 from dlpc_host._bench.serving import ServedEmulation
 from dlpc_host._cli import options
-from dlpc_host._inputs.devices import find_device
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.tables import settings_table
 from dlpc_host._sim import design
@@ -14,6 +13,7 @@ from dlpc_host._wire.profile import wire_profile
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_device(parser)
+    options.add_parts(parser)
     options.add_file(parser, "--board", "the simulated board's regulators and faults (TOML)")
     options.add_wire(parser)
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default 127.0.0.1)")
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    device = find_device(arguments.device)
+    device = options.chipset(arguments)
     profile = wire_profile(arguments.wire, device)
     board = design.parse_design(settings_table(arguments.board, "board", design.KEYS), device, profile)
     with closing(ServedEmulation(device, board, profile)) as emulation:

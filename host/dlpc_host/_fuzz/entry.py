@@ -41,8 +41,10 @@ def make_subject(
     open_loop: bool = False,
     stress: bool = False,
     pmic: str | None = None,
+    controller: str | None = None,
 ) -> Subject:
-    found, board_table = find_device(device, pmic), settings_table(board, "board", design.KEYS)
+    found = find_device(device, pmic, controller=controller)
+    board_table = settings_table(board, "board", design.KEYS)
     design.parse_design(board_table, found, wire_profile(wire, found))
     if port and board is not None:
         raise InputError("a board file describes a simulated board, so it cannot be used with a port")
@@ -79,8 +81,8 @@ def campaign(
 ) -> Result:
     """Fuzz, as `dlpc fuzz` does. Nothing is written unless `out` or `corpus` is given.
 
-    The other arguments are `pmic`, `board`, `wire`, `model`, `driver`, `allow`, `port`, `open_loop`
-    and `stress`.
+    The other arguments are `controller`, `pmic`, `board`, `wire`, `model`, `driver`, `allow`, `port`,
+    `open_loop` and `stress`.
     """
     subject = make_subject(device, **subject_arguments)
     chosen = subject.targets([targets] if isinstance(targets, str) else list(targets))

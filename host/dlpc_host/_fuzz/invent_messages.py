@@ -55,7 +55,7 @@ class CommandInventor:
         self._packets, self._lengths = uses_packets(device), command_lengths(device)
         # The more a command takes, the more there is to get wrong.
         self._opcodes = [
-            code for code, lengths in self._lengths.items() for n in lengths for _ in range(3 if n else 1)
+            code for code, lengths in self._lengths.items() for n in lengths[:3] for _ in range(3 if n else 1)
         ]
         self._defaults = {
             opcode: entry[2] for opcode, entry in getattr(protocol(device), "SETTINGS", {}).items()

@@ -27,7 +27,7 @@ def command_lengths(device: Device) -> dict[int, tuple[int, ...]]:
     if uses_packets(device):
         return {opcode: tuple(n for n in entry[1:] if n is not None) for opcode, entry in commands.items()}
     reads = {opcode + 1: (0,) for opcode in settings}
-    return reads | {opcode: entry[1] for opcode, entry in (commands | settings).items()}
+    return reads | {opcode: tuple(entry[1]) for opcode, entry in (commands | settings).items()}
 
 
 def command_defect(device: Device, data: bytes) -> str:

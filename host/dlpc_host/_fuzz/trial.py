@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from dlpc import faults, states
-from dlpc.commands.port import ADDRESS
 from dlpc.hal import DMD
 from dlpc_host._bench.bench import AT_REST, PATIENCE_S, Bench
 from dlpc_host._bench.rig import BenchError, Rig
@@ -207,7 +206,7 @@ class Trial:
             raise Caught(
                 RECOVERY, "access", f"after the next power-up, a register is unreadable: {error}"
             ) from None
-        if device.has("host_commands") and not rig.i2c_write(ADDRESS, b""):
+        if device.has("host_commands") and not rig.i2c_write(rig.i2c_address, b""):
             raise Caught(RECOVERY, "commands", "after the next power-up, I2C is not acknowledged")
         if self._witness and not self._witness.hal.playing():
             raise Caught(RECOVERY, "dark", "after the next power-up, the mirrors stand still")

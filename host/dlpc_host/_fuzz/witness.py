@@ -145,7 +145,7 @@ class Witness(Emulation):
     def deliver(self, data: bytes) -> bool:
         def effects() -> Any:
             return getattr(self.port, "settings", None), [
-                vars(run).copy() for run in self.board.player.playbacks[-2:]
+                vars(run).copy() for run in self.board.player.records[-2:]
             ]
 
         defect = self.port and self.port.answers() and command_defect(self._device, data)

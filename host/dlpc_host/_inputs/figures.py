@@ -105,6 +105,7 @@ _BY_BUS = {
         **_optional(Form(1, 0, 0xFF), "controller_id", on_board=True),
         **_optional(FLAG, "dual_controller", on_board=True),
         **_optional(Form(3, 0, 1e6, ascending=False), "shortest_pattern_us", on_board=True),
+        **_optional(Form(1, 0, 255), "pattern_row_offset"),
     },
     SCP: {
         **_needed(HZ_RANGE, "scp_clock_hz"),

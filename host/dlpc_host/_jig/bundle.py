@@ -65,7 +65,7 @@ def _bytecode() -> dict[str, bytes]:
             assert spec and spec.origin
             root = Path(spec.origin).parent
             for source in sorted(root.rglob("*.py")):
-                if source.parent.name == "pmics" or re.fullmatch(r"dlp\d\w+|common", source.stem):
+                if source.parent.name == "pmics" or re.fullmatch(r"dlp\d\w+|common|controllers", source.stem):
                     continue
                 name = source.relative_to(root.parent)
                 words = ("-s", name.as_posix(), "-o", str(output), str(source))

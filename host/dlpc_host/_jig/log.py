@@ -26,11 +26,14 @@ class Log:
     def time_ps(self, later_ticks: int) -> int:
         return self.now_ps + elapsed_us(self._ticks, later_ticks) * PS_PER_US
 
+    def earlier_ps(self, ticks: int) -> int:
+        return max(self.now_ps - elapsed_us(ticks, self._ticks) * PS_PER_US, 0)
+
     def add(self, ticks: int, events: list[tuple[int, str, int | str]]) -> None:
         """Take a reply: the jig's clock, and events from before that reading."""
         self.now_ps, self._ticks = self.time_ps(ticks), ticks
         for event_ticks, name, value in events:
-            time_ps = max(self.now_ps - elapsed_us(event_ticks, ticks) * PS_PER_US, 0)
+            time_ps = self.earlier_ps(event_ticks)
             if name in states.STATES:
                 self.timeline.append(Transition(time_ps / PS_PER_S, name, str(value)))
                 continue

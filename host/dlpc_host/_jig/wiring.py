@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from dlpc import parts
 from dlpc.devices.description import Device
+from dlpc.program import TRIGGER_PINS
 from dlpc_host._inputs.tables import Table
 from dlpc_host._inputs.units import PS_PER_MS
 
@@ -45,9 +46,9 @@ def _default_pins(device: Device) -> dict[str, int]:
 
 def parse_wiring(top: Table, device: Device) -> Wiring:
     top.text("description", "")
-    pins = _default_pins(device)
+    pins, triggers = _default_pins(device), device.pins(parts.TRIGGER_IN | parts.TRIGGER_OUT)
     either = [prefix + rail for rail in device.rails for prefix in (SENSE, POWER_GOOD)]
-    table = top.table("pins", dict.fromkeys([*pins, *either]), "signal")
+    table = top.table("pins", dict.fromkeys([*pins, *triggers, *either]), "signal")
     for rail in device.rails:
         given = [name for name in (SENSE + rail, POWER_GOOD + rail) if name in table]
         if len(given) > 1:
@@ -57,12 +58,27 @@ def parse_wiring(top: Table, device: Device) -> Wiring:
                 name: gpio for name, gpio in pins.items() if name not in (SENSE + rail, POWER_GOOD + rail)
             }
     pins |= {name: table.integer(name, 0, 29) for name in table}
+    _add_triggers(table, pins, triggers)
     _validate(table, pins, device)
     rails, senses, notes = top.table("rails", device.rails, "rail"), {}, {}
     for rail in device.rails:
         name = SENSE + rail if SENSE + rail in pins else POWER_GOOD + rail
         senses[rail], notes[name] = (_divider if name.startswith(SENSE) else _flag)(rails, rail, device)
     return Wiring(dict(sorted(pins.items(), key=lambda item: item[1])), senses, notes)
+
+
+def _add_triggers(table: Table, pins: dict[str, int], triggers: list[str]) -> None:
+    """They take whatever is free, so that a map which does not name them is still sound."""
+    first, second = TRIGGER_PINS
+    for name in sorted(set(triggers) - pins.keys(), key=lambda name: (name not in TRIGGER_PINS, name)):
+        free = [gpio for gpio in _GPIOS if gpio not in pins.values()]
+        if name == first:
+            free = [gpio for gpio in free if gpio + 1 in ([pins[second]] if second in pins else free)]
+        elif name == second:
+            free = [gpio for gpio in free if gpio == pins[first] + 1]
+        if not free:
+            raise table.refuse("", f"no GPIO is left for {name}; {second} needs the one after {first}'s")
+        pins[name] = free[0]
 
 
 def _validate(table: Table, pins: dict[str, int], device: Device) -> None:
@@ -74,7 +90,7 @@ def _validate(table: Table, pins: dict[str, int], device: Device) -> None:
             raise table.refuse(name, f"GP{gpio} has no ADC; use 26, 27 or 28")
         if owners.setdefault(gpio, name) != name:
             raise table.refuse("", f"{owners[gpio]} and {name} are both on GP{gpio}")
-    for group in (device.read_lines, device.reset_pins()):
+    for group in (device.read_lines, device.reset_pins(), [name for name in TRIGGER_PINS if name in pins]):
         for first, second in pairwise(group):
             if pins[second] != pins[first] + 1:
                 cause = (

@@ -2,9 +2,11 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, ImageDraw
 
-from dlpc.commands.dlpc34xx import FULL_CURRENT, TEST_PATTERN, words
+from dlpc.commands.dlpc34xx import FULL_CURRENT, SPLASH, TEST_PATTERN, words
+from dlpc.commands.light_control import SPLASH_PATTERNS
+from dlpc.devices.description import Device
 from dlpc_host._optics.images import Picture
 
 Settings = dict[str, bytes]
@@ -30,6 +32,8 @@ def formatted(video: Picture | None, size: tuple[int, int], shown: Settings, now
     orientation = shown["orientation"][0]
     if shown["mode"][0] == TEST_PATTERN:
         canvas[:] = _test_pattern(shown["test_pattern"], *size)  # It is made at the array's own size.
+    elif shown["mode"][0] in (SPLASH, SPLASH_PATTERNS):
+        canvas[:] = _splash_screen(shown["splash_shown"][0], *size)
     elif video is not None:
         left, top, width, height = words(shown["crop"])
         picture = _resized(video, words(shown["input_size"]))[top : top + height, left : left + width]
@@ -38,9 +42,19 @@ def formatted(video: Picture | None, size: tuple[int, int], shown: Settings, now
         if picture.size:
             turned = np.rot90(picture) if orientation & _ROTATE else picture
             canvas[top : top + height, left : left + width] = _resized(turned, (width, height))
-    return canvas[
-        :: -1 if orientation & _FLIP_SHORT_AXIS else 1, :: -1 if orientation & _FLIP_LONG_AXIS else 1
-    ]
+    return flipped(canvas, shown)
+
+
+def flipped(picture: Picture, shown: Settings) -> Picture:
+    down, across = (-1 if shown["orientation"][0] & bit else 1 for bit in (_FLIP_SHORT_AXIS, _FLIP_LONG_AXIS))
+    return picture[::down, ::across]
+
+
+def within_active_blocks(picture: Picture, now: Settings, device: Device) -> Picture:
+    """Assumed: a block is a reset group, and the others stay dark."""
+    first, count = now["active_blocks"]
+    groups = np.arange(picture.shape[1]) * device.reset_groups // picture.shape[1]
+    return np.where(((first <= groups) & (groups < first + count))[:, None], picture, np.float32(0))
 
 
 def led_gains(now: Settings) -> list[float]:
@@ -59,6 +73,16 @@ def _resized(picture: Picture, size: tuple[int, ...]) -> Picture:
         return picture
     bands = (Image.fromarray(np.ascontiguousarray(picture[..., band])) for band in range(3))
     return np.dstack([np.asarray(band.resize((width, height), Image.Resampling.BILINEAR)) for band in bands])
+
+
+def _splash_screen(number: int, width: int, height: int) -> Picture:
+    """The project's own, and it says so: a ramp of red, green, blue or cyan under a caption."""
+    ramp = np.linspace(0.2, 0.8, width, dtype=np.float32)[None, :, None] * _COLOURS[number + 1]
+    caption = Image.new("L", (width, height))
+    ImageDraw.Draw(caption).text(
+        (width / 2, height / 2), f"dlpc-emu splash {number}", 255, anchor="mm", font_size=height / 8
+    )
+    return np.asarray(np.maximum(ramp, np.asarray(caption)[..., None] / 255), np.float32)
 
 
 def _test_pattern(setting: bytes, width: int, height: int) -> Picture:

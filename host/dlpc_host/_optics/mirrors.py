@@ -6,6 +6,7 @@ described by the number of a bit plane. Pixels appear only at the end, through l
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ from dlpc_host._inputs.units import PS_PER_NS
 from dlpc_host._optics.images import Picture
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._sim.board import Board
-from dlpc_host._sim.passes import NoFrameError, Stretch, stretches
-from dlpc_host._sim.waveforms import draw
+from dlpc_host._sim.passes import NoFrameError, Stretch, pattern_of, stretches
+from dlpc_host._sim.playback import Playback
+from dlpc_host._sim.waveforms import draw_mirror_signals
 from dlpc_host._trace.signals import Logic
 from dlpc_host._wire.commands import RESET, Commands
 from dlpc_host._wire.profile import Profile
@@ -27,11 +29,14 @@ _LUMA = (0.2126, 0.7152, 0.0722)
 _LEVELS = np.arange(256)
 
 
-class Perceived(NamedTuple):
+class Seen(NamedTuple):
     """One frame: the light that reached the screen, and each mirror's share of the time on its on side."""
 
-    image: NDArray[np.uint8]
+    light: Picture
     landed_duty: NDArray[np.float32]
+
+    def image(self, gamma: float) -> NDArray[np.uint8]:
+        return np.asarray(np.rint(255 * self.light.clip(0, 1) ** (1 / gamma)), np.uint8)
 
 
 class _Position(NamedTuple):
@@ -43,53 +48,54 @@ class _Position(NamedTuple):
     plane: int | None
 
 
-def perceive(
-    board: Board,
-    profile: Profile,
-    picture: Picture,
-    gamma: float,
-    subframes: int,
-    led_gains: list[float],
-    since_ps: int,
-) -> Perceived:
-    device = board.device
-    stretch, start_ps = _last_whole_frame(board, since_ps)
-    program, period_ps = stretch.playback.program, stretch.playback.period_ps
-    trace = draw(board, profile, every_pass=False)
-    commands = Evidence(device, trace, profile).commands.of_kind(RESET)
-    lights = [trace.logic[pin] for pin in LED_PINS]
-    white_ps = [(program.white_ns[led] + program.white_ns[MONO]) * PS_PER_NS / subframes for led in range(3)]
+class Response:
+    """What the mirrors make of any picture during a playback's last pass, worked out from the wires."""
 
-    channels = np.dstack([picture, picture @ np.array(_LUMA, np.float32)])
-    levels = np.rint(255 * channels.clip(0, 1) ** gamma).astype(np.uint8)
-    light = np.zeros(picture.shape, np.float32)
-    landed = np.zeros((device.rows, device.columns), np.float32)
-    step, width = (2 if subframes > 1 else 1), device.columns // device.reset_groups
-    for group in range(device.reset_groups):
-        positions = list(_positions(device, stretch, commands, group))
-        for part in range(subframes):
+    def __init__(self, board: Board, profile: Profile, playback: Playback, subframes: int = 1) -> None:
+        self._device, self._subframes = board.device, subframes
+        program, self._period_ps = playback.program, playback.period_ps
+        stretch = next(stretches([playback], board.device, playback.end_ps, True, []))
+        trace = draw_mirror_signals(board, profile, stretch)
+        commands = Evidence(board.device, trace, profile).commands.of_kind(RESET)
+        lights = [trace.logic[pin] for pin in LED_PINS]
+        white_ns = np.array(program.white_ns[:3]) + program.white_ns[MONO]
+        self._white_ps = np.maximum(white_ns * PS_PER_NS / subframes, 1).astype(np.float32)
+        start_ps = playback.end_ps - self._period_ps
+        bounds_ps = [start_ps + part * self._period_ps // subframes for part in range(subframes + 1)]
+        self._tables = {}
+        for group in range(board.device.reset_groups):
+            positions = list(_positions(board.device, stretch, commands, group))
+            for part, window_ps in enumerate(pairwise(bounds_ps)):
+                self._tables[group, part] = _tables(positions, lights, *window_ps)
+
+    def to(self, picture: Picture, gamma: float, led_gains: list[float]) -> Seen:
+        device = self._device
+        channels = np.dstack([picture, picture @ np.array(_LUMA, np.float32)])
+        levels = np.rint(255 * channels.clip(0, 1) ** gamma).astype(np.uint8)
+        light = np.zeros(picture.shape, np.float32)
+        landed = np.zeros((device.rows, device.columns), np.float32)
+        step, width = (2 if self._subframes > 1 else 1), device.columns // device.reset_groups
+        for (group, part), tables in self._tables.items():
             # The actuator puts each sub-frame on its own pixel of every 2 x 2 block.
-            window_ps = [start_ps + n * period_ps // subframes for n in (part, part + 1)]
             pixels = np.s_[
                 part // 2 :: step, step * group * width + part % 2 : step * (group + 1) * width : step
             ]
-            tables = _tables(positions, lights, *window_ps)
             for channel in np.flatnonzero(tables.any(axis=(1, 2))):
                 shown_ps = tables[channel][levels[*pixels, channel]]
-                light[pixels] += shown_ps[..., :3] / np.maximum(white_ps, 1).astype(np.float32)
-                landed[:, group * width : (group + 1) * width] += shown_ps[..., 3] / period_ps
-    light *= np.array(led_gains, np.float32)
-    return Perceived(np.rint(255 * light.clip(0, 1) ** (1 / gamma)).astype(np.uint8), landed)
+                light[pixels] += shown_ps[..., :3] / self._white_ps
+                landed[:, group * width : (group + 1) * width] += shown_ps[..., 3] / self._period_ps
+        return Seen(light * np.array(led_gains, np.float32), landed)
 
 
-def _last_whole_frame(board: Board, since_ps: int) -> tuple[Stretch, int]:
-    for stretch in reversed(
-        list(stretches(board.player.playbacks, board.device, board.clock.now_ps, False, []))
-    ):
-        whole_ps = stretch.starts_ps[stretch.starts_ps + stretch.playback.period_ps <= stretch.end_ps]
-        whole_ps = whole_ps[whole_ps >= since_ps]
-        if len(whole_ps) and any(write.plane is not None for write in stretch.pattern.writes):
-            return stretch, int(whole_ps[-1])
+def last_whole_frame(board: Board, since_ps: int) -> Playback:
+    """With the pass before it, whose last mirrors may still be on."""
+    now_ps = board.clock.now_ps
+    for playback in reversed(board.player.playbacks(now_ps)):
+        period_ps, writes = playback.period_ps, pattern_of(playback.program, board.device).writes
+        passes = (min(playback.end_ps, now_ps) - playback.start_ps) // period_ps
+        end_ps = playback.start_ps + passes * period_ps
+        if passes > 0 and end_ps - period_ps >= since_ps and any(write.plane is not None for write in writes):
+            return Playback(playback.program, end_ps - min(passes, 2) * period_ps, end_ps)
     raise NoFrameError("no whole frame was displayed, so there is no picture")
 
 

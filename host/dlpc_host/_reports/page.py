@@ -37,6 +37,7 @@ def write_page(path: Path, device: Device, traces: Mapping[str, Trace], report: 
     ]
     notes += [("unchecked", f"Warning: {warning}") for warning in report.warnings]
     notes += [("unchecked", f"Probing: {mistake}") for mistake in report.probing]
+    notes += [("unchecked", f"Rejected {each}") for each in report.rejected]
     notes += [("note", f"Note: {assumption}") for assumption in report.assumptions]
     headings = ("Rule", "Status", "Measured", "Limit", "Margin", "Worst case", "Source")
     parts = [

@@ -28,7 +28,8 @@ def rule_row(rule: RuleResult) -> list[str]:
 def summary(report: Report) -> str:
     counts = [sum(rule.status == status for rule in report.rules) for status in (PASS, FAIL, UNCHECKED)]
     suspects = f", {len(report.suspects)} of them suspect" if report.suspects else ""
-    return "{} rules passed, {} failed, {} unchecked".format(*counts) + suspects
+    rejected = f"; {len(report.rejected)} host command(s) rejected" if report.rejected else ""
+    return "{} rules passed, {} failed, {} unchecked".format(*counts) + suspects + rejected
 
 
 def proof_summary(report: Report) -> str:
@@ -85,8 +86,7 @@ def print_timeline(report: Report) -> None:
         print()
 
 
-def print_report(report: Report) -> None:
-    print_timeline(report)
+def print_rules(report: Report) -> None:
     if decided := [rule for rule in report.rules if rule.status != UNCHECKED]:
         print_table(RULE_HEADINGS, map(rule_row, decided))
         print()
@@ -95,10 +95,14 @@ def print_report(report: Report) -> None:
         for cause, ids, text in rows:
             print(printable(f"  [{cause}] {ids}: {text}"))
         print()
+
+
+def print_findings(report: Report) -> None:
     for kind, texts in (
         ("note", report.assumptions),
         ("warning", report.warnings),
         ("probing", report.probing),
+        ("rejected", map(str, report.rejected)),
     ):
         for text in texts:
             print(f"{kind}:", printable(text))
@@ -110,6 +114,12 @@ def print_report(report: Report) -> None:
         )
     for rule in report.failures:
         print(coloured("FAIL"), printable(str(rule).removeprefix("FAIL ")))
+
+
+def print_report(report: Report) -> None:
+    print_timeline(report)
+    print_rules(report)
+    print_findings(report)
     if plan := report.next_capture:
         print(
             f"\nnext capture, to prove the {plan.subject}:", *next_capture_lines(plan), sep="\n  ", end="\n\n"
@@ -142,6 +152,7 @@ def report_json(report: Report) -> dict[str, object]:
             "cause": report.cause,
             "detail": report.detail,
             "timeline": [transition._asdict() for transition in report.timeline],
+            "rejected": [each._asdict() | {"command": each.command.hex()} for each in report.rejected],
             "expectations": [
                 {"description": item.description, "met": item.met, "found": None if item.met else item.found}
                 for item in report.expectations
@@ -156,11 +167,16 @@ class JunitCase(NamedTuple):
     message: str
 
 
-def report_cases(report: Report) -> list[JunitCase]:
+def report_cases(report: Report, rejection: str = UNCHECKED) -> list[JunitCase]:
+    """`rejection` is the status of a rejected command."""
     cases = [JunitCase(rule.id, rule.status, _with_advice(rule)) for rule in report.rules]
     cases += [
         JunitCase(item.description, PASS if item.met else FAIL, f"found: {item.found}")
         for item in report.expectations
+    ]
+    cases += [
+        JunitCase(f"rejected command {number}", rejection, str(each))
+        for number, each in enumerate(report.rejected, 1)
     ]
     if report.needs_proof:
         cases += [

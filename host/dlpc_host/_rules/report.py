@@ -7,6 +7,8 @@ from dlpc_host._inputs.errors import choose
 from dlpc_host._inputs.units import format_quantity
 from dlpc_host._rules.findings import FAIL, PASS, UNCHECKED
 
+_BYTES_SHOWN = 26
+
 
 @dataclass(frozen=True)
 class RuleResult:
@@ -68,6 +70,22 @@ class Expectation(NamedTuple):
     found: str
 
 
+class Rejection(NamedTuple):
+    """A host's command that the controller did not carry out."""
+
+    time_s: float
+    command: bytes
+    name: str
+    reason: str
+
+    def __str__(self) -> str:
+        shown = self.command[:_BYTES_SHOWN].hex(" ")
+        if len(self.command) > _BYTES_SHOWN:
+            shown += f" ... ({len(self.command)} bytes)"
+        what = f"{shown} ({self.name.replace('_', ' ')})" if self.name else shown
+        return f"at {format_quantity(self.time_s, 's')}, {what}: {self.reason}"
+
+
 @dataclass(frozen=True)
 class Report:
     """What the checker found. A capture has no timeline, cause or expectations."""
@@ -85,6 +103,7 @@ class Report:
     probing: tuple[str, ...] = ()  # Mistakes at the scope, each with its mend.
     assumptions: tuple[str, ...] = ()
     next_capture: NextCapture | None = None
+    rejected: tuple[Rejection, ...] = ()  # They do not change the verdict.
 
     @property
     def failures(self) -> list[RuleResult]:

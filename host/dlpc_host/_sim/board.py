@@ -1,17 +1,22 @@
 """The board: pins, rails and chips, wired together, and a record of all that they did."""
 
-from collections.abc import Callable, Collection
+import heapq
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Iterator
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from dlpc import parts
 from dlpc.devices.description import Device
 from dlpc.hal import DMD
+from dlpc.program import TRIGGER_PINS
 from dlpc_host._inputs.units import PS_PER_US
 from dlpc_host._sim.bus import Bus
 from dlpc_host._sim.chips import Dmd, RegisterChip, Tmp411
 from dlpc_host._sim.clock import Timer, VirtualClock
 from dlpc_host._sim.design import Design
 from dlpc_host._sim.faults import Fault, Faults
+from dlpc_host._sim.flash import Flash
 from dlpc_host._sim.player import Player
 from dlpc_host._sim.pmic import Pmic
 from dlpc_host._sim.power import Monitored, Power, Regulators
@@ -48,7 +53,7 @@ class Board:
         self._logic_rail = self.rails[device.core_rails[0]]
         self.still_from_ps = 0  # When the rails will have stopped moving.
         self.controller_boots = True
-        self.player = Player()
+        self.player, self.flash = Player(), Flash()
         self.bus = Bus(device, profile, self.faults, design.seed, design.output_delay_ps)
         self.host_transfers: list[HostTransfer] = []
         self.tmp411 = Tmp411() if device.has("temperature_diode") else None
@@ -63,8 +68,9 @@ class Board:
         self._enable_of = enable_pins(device)
         self._rail_of = {pin: rail for rail, pin in self._enable_of.items()}
 
-        self.outputs = device.pins(parts.OUTPUT | parts.ENABLE, parts.RESTS_HIGH)
+        self.outputs = device.pins(parts.OUTPUT | parts.ENABLE | parts.TRIGGER_OUT, parts.RESTS_HIGH)
         held = device.pins(parts.REQUEST | parts.OUTPUT | parts.INPUT | parts.BOARD | parts.SELECT)
+        held += device.pins(parts.TRIGGER_IN | parts.TRIGGER_OUT)
         resting_high = device.pins(parts.RESTS_HIGH)
         self.levels = {name: name in resting_high for name in held}
         self.power: Power = Regulators(self)
@@ -90,6 +96,28 @@ class Board:
         elif name == self.device.run_pin:
             self.power.review()
         self.on_change(name)
+
+    def level(self, name: str, time_ps: int) -> bool:
+        """A program moves a trigger away from where the firmware has set it."""
+        history = self.history[name]
+        level = history[bisect_right(history, (time_ps, True)) - 1][1]
+        toggles_ps = takewhile(lambda toggle_ps: toggle_ps <= time_ps, self._toggles_ps(name, time_ps))
+        return level != len(list(toggles_ps)) % 2
+
+    def edges(self, name: str, after_ps: int, until_ps: int) -> Iterator[tuple[int, bool]]:
+        """Each change, with its new level. Those of a trigger are known beforehand."""
+        history, level = self.history[name], self.level(name, after_ps)
+        set_ps = [time_ps for time_ps, _ in history[bisect_right(history, (after_ps, True)) :]]
+        for time_ps, together in groupby(heapq.merge(set_ps, self._toggles_ps(name, after_ps))):
+            if time_ps > until_ps:
+                return
+            if time_ps > after_ps and len(list(together)) % 2:
+                level = not level
+                yield time_ps, level
+
+    def _toggles_ps(self, name: str, from_ps: int) -> Iterator[int]:
+        if name in TRIGGER_PINS:
+            yield from self.player.toggles_ps(TRIGGER_PINS.index(name), from_ps)
 
     def set_if_fitted(self, name: str, level: bool) -> None:
         if name in self.levels:

@@ -6,6 +6,7 @@ from dlpc.devices.description import Device
 from dlpc_host._inputs.tables import Table
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, PS_PER_US
 from dlpc_host._sim.faults import Fault, parse_fault
+from dlpc_host._wire.i2c import HOST_ADDRESSES
 from dlpc_host._wire.profile import Profile
 
 KEYS = (
@@ -17,6 +18,7 @@ KEYS = (
     "temperature",
     "seed",
     "fault_resets",
+    "i2c_address",
     "rails",
     "fault",
 )
@@ -44,6 +46,7 @@ class Design:
     seed: int
     faults: tuple[Fault, ...]
     fault_resets: bool  # Whether a PMIC's fault takes RESETZ and the core rails too. Its datasheet has both.
+    i2c_address: int
 
 
 def parse_design(table: Table, device: Device, profile: Profile) -> Design:
@@ -56,6 +59,8 @@ def parse_design(table: Table, device: Device, profile: Profile) -> Design:
         )
     if table.duration_ps("init_time", 0) > 20 * PS_PER_S:
         raise table.refuse("init_time", "may be at most 20 s")
+    if (address := table.integer("i2c_address", 0, 0x7F, HOST_ADDRESSES[0])) not in HOST_ADDRESSES:
+        raise table.refuse("i2c_address", "a controller has 0x1B or 0x1D")
     return Design(
         {rail: _regulator(rails, rail, device) for rail in device.rails},
         table.duration_ps("hold_up", 50 * PS_PER_MS),
@@ -68,6 +73,7 @@ def parse_design(table: Table, device: Device, profile: Profile) -> Design:
         table.integer("seed", 0, 1 << 63, 0),
         tuple(parse_fault(fault, device, profile) for fault in table.tables("fault")),
         table.level("fault_resets", True),
+        address,
     )
 
 

@@ -3,8 +3,10 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from dlpc.hal import FOREVER, LAST_TICK, Hal
+from dlpc.playlist import Playlist
 from dlpc.program import Program
 from dlpc.resets import ResetPath
 from dlpc.states import OFF
@@ -12,9 +14,14 @@ from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, PS_PER_US
 from dlpc_host._rules.report import Transition
 from dlpc_host._sim.board import Board
 from dlpc_host._sim.clock import VirtualLoop
-from dlpc_host._sim.player import NEVER_PS, damaged
+from dlpc_host._sim.listing import Listing
+from dlpc_host._sim.playback import NEVER_PS
+from dlpc_host._sim.player import damaged
 from dlpc_host._sim.timing import LSIF_GAP_PS, SPI_GAP_PS, spi_frame_ps
 from dlpc_host._wire.profile import Profile
+
+if TYPE_CHECKING:
+    from dlpc.playlist import Shape
 
 _POLL_PS = PS_PER_MS  # A moving rail is measured as often as MicroPython's asyncio would allow.
 
@@ -39,6 +46,8 @@ class SimulatedHal(Hal):
         self._armed: Program | None = None
         self._tripped = False
         self._looping: Program | None = None
+        self._listing: Listing | None = None
+        self._patterns: dict[object, Program] = {}
         board.on_change = self._changed
         self._sabotage()
 
@@ -161,6 +170,22 @@ class SimulatedHal(Hal):
             played = damaged(program, self._board.faults, self._path)
             self._board.player.play(self._clock.now_ps, played, passes)
 
+    def play_patterns(self, playlist: Playlist, first: int, count: int) -> None:
+        def program_of(shape: "Shape") -> Program:
+            key = shape, playlist.enabled_leds, *playlist.delays_us
+            if key not in self._patterns:
+                self._patterns[key] = playlist.compile(shape)
+            return damaged(self._patterns[key], self._board.faults, self._path)
+
+        self._looping = self._listing = None
+        if not self._tripped:
+            self._listing = Listing(playlist, first, count, program_of, self._board.flash.copy())
+            self._board.player.play_listing(self._clock.now_ps, self._listing)
+
+    def patterns_played(self) -> int:
+        listing = self._listing
+        return listing.number_at(self._clock.now_ps) - listing.first if listing else 0
+
     def playing(self) -> bool:
         return self._board.player.busy_until_ps > self._clock.now_ps
 
@@ -179,6 +204,15 @@ class SimulatedHal(Hal):
                 self._board.player.stop(self._clock.now_ps)
             self._play(self._armed, 1)
             self._tripped = True
+
+    def read_flash(self, address: int, count: int) -> bytes:
+        return self._board.flash.read(address, count)
+
+    def write_flash(self, address: int, data: bytes) -> None:
+        self._board.flash.write(address, data)
+
+    def erase_flash(self, address: int, count: int) -> None:
+        self._board.flash.erase(address, count)
 
     def report(self, state: str, cause: str) -> None:
         if not (self._timeline and state == OFF == self._timeline[-1].state):  # As it was, in reset.

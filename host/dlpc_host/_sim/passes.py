@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dlpc.devices.description import Device
-from dlpc.program import BURST, CLEAR, LIGHT, LOAD, Program, unpack_groups
+from dlpc.program import BURST, CLEAR, LIGHT, LOAD, TRIGGER, Program, unpack_groups
 from dlpc.resets import clear_ns, load_ns
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_NS
-from dlpc_host._sim.player import Playback
+from dlpc_host._sim.playback import Playback
 from dlpc_host._trace.signals import Ints
 
 _MOST_PATTERNS = 256
@@ -35,6 +35,7 @@ class Pattern(NamedTuple):
     bursts: Ints
     pins: Ints
     light: Ints
+    triggers: Ints
     loading: Ints
     writes: list[Write]
 
@@ -54,7 +55,7 @@ def pattern_of(program: Program, device: Device) -> Pattern:
 
 
 def _expand(program: Program, device: Device) -> Pattern:
-    bursts, pins, light, writes = [], [], [], []
+    bursts, pins, light, triggers, writes = [], [], [], [], []
     load_ps, clear_ps = load_ns(device) * PS_PER_NS, clear_ns(device) * PS_PER_NS
     for index in range(len(program.codes)):
         time_ns, kind, argument = program.step(index)
@@ -67,6 +68,8 @@ def _expand(program: Program, device: Device) -> Pattern:
                 at_ps += duration_ns * PS_PER_NS
         elif kind == LIGHT:
             light.append((time_ps, time_ps, argument))
+        elif kind == TRIGGER:
+            triggers.append((time_ps, time_ps, argument))
         elif kind == LOAD:
             starts_ps = range(time_ps, time_ps + count * load_ps, load_ps)
             writes += [
@@ -79,7 +82,7 @@ def _expand(program: Program, device: Device) -> Pattern:
     )
     masks = np.cumsum([change for _, change in changes], dtype=np.int64).tolist()
     loading = [(time_ps, time_ps, mask) for (time_ps, _), mask in zip(changes, masks, strict=True)]
-    return Pattern(_rows(bursts), _rows(pins), _rows(light), _rows(loading), writes)
+    return Pattern(_rows(bursts), _rows(pins), _rows(light), _rows(triggers), _rows(loading), writes)
 
 
 def _rows(rows: list[tuple[int, int, int]]) -> Ints:

@@ -1,64 +1,70 @@
-"""Plays programs by arithmetic: however long one runs, it is one record."""
+"""Keeps the record of what has been played, and of what is to follow."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 
 from dlpc.hal import FOREVER
 from dlpc.program import BURST, LOAD, Program, unpack_groups
 from dlpc.resets import ResetPath
 from dlpc_host._inputs.units import PS_PER_NS
 from dlpc_host._sim.faults import Fault
-
-NEVER_PS = 1 << 62
-
-
-@dataclass
-class Playback:
-    program: Program
-    start_ps: int
-    end_ps: int  # Steps from here on do not happen.
-
-    @property
-    def period_ps(self) -> int:
-        return self.program.period_ns * PS_PER_NS
-
-    def quiet_from_ps(self) -> int:
-        """When the last burst that began before the end is over."""
-        into_ps = (self.end_ps - self.start_ps) % self.period_ps
-        for index in reversed(range(bisect_left(self.program.times_ns, into_ps / PS_PER_NS))):
-            time_ns, kind, argument = self.program.step(index)
-            if kind == BURST:
-                ends_ps = (time_ns + self.program.bursts[argument].duration_ns) * PS_PER_NS
-                return self.end_ps + max(ends_ps - into_ps, 0)
-        return self.end_ps
+from dlpc_host._sim.listing import Listing
+from dlpc_host._sim.playback import NEVER_PS, Playback
 
 
 class Player:
     def __init__(self) -> None:
-        self.playbacks: list[Playback] = []
+        self.records: list[Playback | Listing] = []
         self.busy_until_ps = 0
 
     def play(self, now_ps: int, program: Program, passes: int) -> None:
-        last = self.playbacks[-1] if self.playbacks else None
-        if last and last.start_ps > now_ps:
-            start_ps = self.playbacks.pop().start_ps
-        elif last and last.end_ps > now_ps:
-            start_ps = last.end_ps = now_ps + last.period_ps - (now_ps - last.start_ps) % last.period_ps
-        else:
-            start_ps = max(now_ps, self.busy_until_ps) + program.lead_ns * PS_PER_NS
+        start_ps = self._make_way(now_ps, program)
         end_ps = NEVER_PS if passes == FOREVER else start_ps + passes * program.period_ns * PS_PER_NS
-        self.playbacks.append(Playback(program, start_ps, min(end_ps, NEVER_PS)))
-        self.busy_until_ps = end_ps
+        self._append(Playback(program, start_ps, min(end_ps, NEVER_PS)))
+
+    def play_listing(self, now_ps: int, listing: Listing) -> None:
+        listing.begin_at(self._make_way(now_ps, listing.programs[0]))
+        self._append(listing)
+
+    def _append(self, record: Playback | Listing) -> None:
+        self.records.append(record)
+        self.busy_until_ps = record.end_ps
+
+    def _make_way(self, now_ps: int, program: Program) -> int:
+        """End what is playing with its pass, and return when the next may start."""
+        last = self.records[-1] if self.records else None
+        if last and last.start_ps > now_ps:
+            return self.records.pop().start_ps
+        if last and last.end_ps > now_ps:
+            last.end_ps = last.boundary_ps(now_ps)
+            return last.end_ps
+        return max(now_ps, self.busy_until_ps) + program.lead_ns * PS_PER_NS
 
     def stop(self, now_ps: int) -> None:
-        while self.playbacks and self.playbacks[-1].start_ps >= now_ps:
-            self.playbacks.pop()
+        while self.records and self.records[-1].start_ps >= now_ps:
+            dropped = self.records.pop()
+            dropped.end_ps = dropped.start_ps
         self.busy_until_ps = now_ps
-        if self.playbacks:
-            last = self.playbacks[-1]
+        if self.records:
+            last = self.records[-1]
             last.end_ps = min(last.end_ps, now_ps)
             self.busy_until_ps = max(now_ps, last.quiet_from_ps())
+
+    def playbacks(self, until_ps: int, every_pass: bool = False) -> list[Playback]:
+        return [playback for record in self.records for playback in record.playbacks(until_ps, every_pass)]
+
+    def listings(self, from_ps: int = 0) -> list[Listing]:
+        """Those that had not ended by then."""
+        first = bisect_left(self.records, from_ps, key=lambda record: record.end_ps)
+        return [record for record in self.records[first:] if isinstance(record, Listing)]
+
+    def toggles_ps(self, output: int, from_ps: int) -> Iterator[int]:
+        """A trigger's edges, future ones too.
+
+        The first leaves its resting level, perhaps before `from_ps`.
+        """
+        for listing in self.listings(from_ps):
+            yield from listing.toggles_ps(output, from_ps)
 
 
 def damaged(program: Program, faults: Iterable[Fault], path: ResetPath) -> Program:

@@ -8,7 +8,7 @@ import numpy as np
 from dlpc_host._inputs.units import PS_PER_MS
 from dlpc_host._sim.design import DECAY_TAUS, Regulator
 from dlpc_host._sim.faults import Fault
-from dlpc_host._sim.player import NEVER_PS
+from dlpc_host._sim.playback import NEVER_PS
 from dlpc_host._trace.signals import Analog
 
 _READINGS_PER_RAMP = 2000

@@ -9,7 +9,7 @@ import numpy as np
 from dlpc.devices.description import Device
 from dlpc.hal import DMD
 from dlpc.parts import SPI
-from dlpc.program import LED_PINS
+from dlpc.program import LED_PINS, TRIGGER_PINS
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_NS
 from dlpc_host._sim import timing
@@ -24,6 +24,7 @@ from dlpc_host._wire.profile import Profile
 
 MOST_DRAWN_STEPS = 200_000  # About 35 s of global resets at 60 Hz.
 _LOGIC_THRESHOLD_V = 0.9
+_I2C_BYTES_DRAWN = 40
 _MBRST_EDGE_PS = np.array([0, 20 * PS_PER_NS])  # Its start and its end.
 
 Changes = tuple[Ints, Ints]
@@ -35,7 +36,8 @@ def draw(board: Board, profile: Profile, every_pass: bool, every_pin: bool = Tru
     if every_pass:
         _refuse_too_many_steps(board, end_ps)
     marks_ps = [time_ps for time_ps, _ in board.driver_levels]
-    played = list(stretches(board.player.playbacks, board.device, end_ps, every_pass, marks_ps))
+    playbacks = board.player.playbacks(end_ps, every_pass)
+    played = list(stretches(playbacks, board.device, end_ps, every_pass, marks_ps))
     drawing = _Drawing(board, profile, played, end_ps)
     drawing.plain_pins()
     drawing.sequences()
@@ -49,10 +51,22 @@ def draw(board: Board, profile: Profile, every_pass: bool, every_pin: bool = Tru
         drawing.spi()
     if every_pin:
         drawing.leds()
+        drawing.triggers()
     if board.host_transfers and (every_pin or board.device.has("host_waits")):
-        drawing.i2c()
+        drawing.i2c(every_pass)
     analog = {name: rail.signal(end_ps) for name, rail in board.rails.items()}
     return Trace(pulled_up(board.device, drawing.logic, analog), analog | drawing.mbrst(), 0, end_ps)
+
+
+def draw_mirror_signals(board: Board, profile: Profile, stretch: Stretch) -> Trace:
+    """Only what moves the mirrors and lights them, over one stretch."""
+    drawing = _Drawing(board, profile, [stretch], max(board.clock.now_ps, stretch.end_ps))
+    drawing.leds()
+    if board.device.interface.carries_resets:
+        drawing.lsif()
+    else:
+        drawing.reset_pins()
+    return Trace(drawing.logic, {}, 0, stretch.end_ps)
 
 
 def pulled_up(device: Device, logic: dict[str, Logic], rails: dict[str, Analog]) -> dict[str, Logic]:
@@ -67,10 +81,7 @@ def pulled_up(device: Device, logic: dict[str, Logic], rails: dict[str, Analog])
 
 
 def _refuse_too_many_steps(board: Board, end_ps: int) -> None:
-    steps = sum(
-        len(playback.program.codes) * (min(playback.end_ps, end_ps) - playback.start_ps) // playback.period_ps
-        for playback in board.player.playbacks
-    )
+    steps = sum(record.steps(end_ps) for record in board.player.records)
     if steps > MOST_DRAWN_STEPS:
         raise InputError(
             f"{steps:,} steps are too many to draw (the limit is {MOST_DRAWN_STEPS:,}); use fewer frames"
@@ -162,9 +173,19 @@ class _Drawing:
     def leds(self) -> None:
         self._add_bits(LED_PINS, *self._while_playing(lambda pattern: pattern.light))
 
-    def i2c(self) -> None:
+    def triggers(self) -> None:
+        times_ps, active = self._while_playing(lambda pattern: pattern.triggers)
+        for output, name in enumerate(TRIGGER_PINS):
+            if name in self.logic:
+                resting, away = self.logic[name], self._until_now(times_ps, active >> output & 1)
+                both_ps = np.union1d(resting.times_ps, away.times_ps)
+                self._add(name, both_ps, resting.at(both_ps) ^ away.at(both_ps))
+
+    def i2c(self, whole: bool) -> None:
+        """No rule looks past a transfer's first bytes, and a flash update has millions."""
         bit_ps, clock, data = timing.I2C_BIT_PS, list[Changes](), list[Changes]()
         for start_ps, sent, acknowledged in self._board.host_transfers:
+            sent = sent if whole else sent[:_I2C_BYTES_DRAWN]
             bits = np.zeros((len(sent), 9), np.int64)
             bits[:, :8] = np.unpackbits(np.frombuffer(sent, np.uint8)).reshape(-1, 8)
             bits[-1, 8] = not acknowledged or (sent[0] & 1 and len(sent) > 1)  # A reader ends with a NACK.

@@ -1,8 +1,8 @@
 """The buses that drivers use on a PC or a Linux board."""
 
 import ctypes
-from collections.abc import Iterable
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
+from typing import Any, Protocol, Self
 
 from dlpc_host._bench.bench import Bench
 
@@ -50,11 +50,42 @@ class TiCallbacks:
         return reply[3 : 3 + min(int.from_bytes(reply[1:3], "little"), most)]
 
 
+class Message:
+    """Looks like `smbus2.i2c_msg`."""
+
+    def __init__(self, address: int, flags: int, data: bytes) -> None:
+        self.addr, self.flags, self.len = address, flags, len(data)
+        self.buf = ctypes.create_string_buffer(data, len(data))
+
+    @classmethod
+    def read(cls, address: int, length: int) -> Self:
+        return cls(address, _READ_FLAG, bytes(length))
+
+    @classmethod
+    def write(cls, address: int, buf: Iterable[int] | str) -> Self:
+        return cls(address, 0, buf.encode("latin-1") if isinstance(buf, str) else bytes(buf))
+
+    def __bytes__(self) -> bytes:
+        return self.buf.raw
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.buf.raw)
+
+    def __len__(self) -> int:
+        return self.len
+
+
+class _Bus(Protocol):
+    def write(self, data: Iterable[int], address: int) -> None: ...
+
+    def read(self, count: int, address: int) -> bytes: ...
+
+
 class SMBus:
     """Looks like `smbus2.SMBus`. `i2c_rdwr` takes smbus2's own `i2c_msg` objects."""
 
     def __init__(self, bench: Bench) -> None:
-        self._bus = bench.i2c
+        self._bus: _Bus = bench.i2c
 
     def __enter__(self) -> Self:
         return self
@@ -97,7 +128,7 @@ class SMBus:
         self._bus.write([register, len(data), *data], i2c_addr)
 
     def read_i2c_block_data(
-        self, i2c_addr: int, register: int, length: int, force: bool | None = None
+        self, i2c_addr: int, register: int, length: int = _LONGEST_BLOCK_BYTES, force: bool | None = None
     ) -> list[int]:
         _require_block(length)
         self._bus.write([register], i2c_addr)

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
@@ -65,8 +65,19 @@ def virtual_time(bench: Bench, *modules: ModuleType) -> Iterator[None]:
         swaps |= {
             id(old): vars(fake)[name] for name, old in vars(real).items() if vars(fake)[name] is not old
         }
+    with swapping(modules, swaps):
+        yield
+
+
+@contextmanager
+def swapping(modules: Iterable[object], swaps: dict[int, object]) -> Iterator[None]:
+    """Replace objects, which are known by their ids, under whatever names these modules have for them."""
     replaced = [
-        (module, name, old) for module in modules for name, old in vars(module).items() if id(old) in swaps
+        (module, name, old)
+        for module in modules
+        if isinstance(module, ModuleType)
+        for name, old in list(vars(module).items())
+        if id(old) in swaps
     ]
     for module, name, old in replaced:
         setattr(module, name, swaps[id(old)])

@@ -1,0 +1,1 @@
+"""Runs any Linux program against the emulator: `dlpc exec`."""
