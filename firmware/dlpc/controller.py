@@ -340,3 +340,8 @@ class Controller:
             self.set_output(pin, False)
         if self.device.chip.ready_pin:
             self.hal.write_pin(self.device.chip.ready_pin, not ready)
+
+
+async def main(hal: Hal, device: Device) -> None:
+    """The controller in the form that `--firmware` takes, with the default wire profile."""
+    await Controller(hal, device).run()
