@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from dlpc_host import AsyncBench, Bench
 
 _BENCH = pytest.StashKey["Bench"]()
-_MARKER_KEYS = ("controller", "pmic", "board", "wire", "flash", "breaks", "strict")
+_MARKER_KEYS = ("controller", "pmic", "board", "wire", "flash", "firmware", "breaks", "strict")
 
 
 class RejectedCommandWarning(UserWarning):
@@ -99,16 +99,21 @@ def dlpc_device(request: pytest.FixtureRequest) -> str:
 def dlpc_bench(request: pytest.FixtureRequest, dlpc_device: str) -> "Iterator[Bench]":
     """A bench that is powered down and checked against the datasheet when the test ends."""
     from dlpc_host import Bench
+    from dlpc_host._bench.guests.loading import beside
     from dlpc_host._bench.rig import NeedsSimulation, OtherDevice
 
     settings, port = _settings(request.node), request.config.getoption("dlpc_port")
-    if port and ("board" in settings or settings.get("pmic", "none") not in (None, "none")):
+    if port and (
+        "board" in settings or "firmware" in settings or settings.get("pmic", "none") not in (None, "none")
+    ):
         pytest.skip("the test describes a simulated board, so it cannot run on a jig")
     files = {
         key: request.path.parent / value if isinstance(value, str) else value
         for key, value in settings.items()
         if key in ("board", "wire", "flash")
     }
+    if settings.get("firmware"):
+        files["firmware"] = beside(request.path.parent, settings["firmware"])
     with _turn_at(port):
         try:
             bench = Bench(
@@ -178,8 +183,15 @@ def _judge(bench: "Bench", breaks: str | list[str], strict: bool | None) -> None
     rig_of(bench).advance(rig_of(bench).still_from_ps + 1)  # Rails that were cut are still falling.
     report = bench.check()
     meant = [report.rule(rule_id) for rule_id in ([breaks] if isinstance(breaks, str) else breaks)]
-    problems = [str(rule) for rule in report.failures if rule not in meant]
+    problems = [
+        f"{rule}; to mend it: {rule.advice}" if rule.advice else str(rule)
+        for rule in report.failures
+        if rule not in meant
+    ]
     problems += [f"meant to be broken, but {rule}" for rule in meant if rule not in report.failures]
+    problems += [
+        f"expected: {each.description}; found: {each.found}" for each in report.expectations if not each.met
+    ]
     rejections = [f"a command was rejected {each}" for each in report.rejected]
     if strict:
         problems += rejections

@@ -86,6 +86,8 @@ class AsyncBench:
     set_pin = _awaitable(Bench.set_pin)
     read_pin = _awaitable(Bench.read_pin)
     wait_for_pin = _awaitable(Bench.wait_for_pin)
+    read_rail = _awaitable(Bench.read_rail)
+    wait_for_rail = _awaitable(Bench.wait_for_rail)
     edges = _awaitable(Bench.edges)
     inject = _awaitable(Bench.inject)
     clear_faults = _awaitable(Bench.clear_faults)

@@ -1,5 +1,6 @@
 """The bench: a controller on a board, driven one call at a time."""
 
+import math
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -13,18 +14,22 @@ from dlpc.devices.description import Device
 from dlpc.hal import DMD, MIRROR_DRIVER
 from dlpc_host._bench.display import parse_display
 from dlpc_host._bench.emulation import Emulation
+from dlpc_host._bench.guests.guest import Guest
+from dlpc_host._bench.guests.loading import Firmware, NamedFirmware, load_firmware
 from dlpc_host._bench.i2c import HostBus, require_host_commands
-from dlpc_host._bench.rig import UNPOWERED, BenchError, NeedsSimulation, Rig
+from dlpc_host._bench.rig import UNPOWERED, BenchError, NeedsOurController, NeedsSimulation, Rig
+from dlpc_host._bench.simulation import Simulation
 from dlpc_host._inputs.devices import Named, find_device
 from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.files import read_bytes
 from dlpc_host._inputs.tables import Settings, Table, parse_integer, settings_table
-from dlpc_host._inputs.units import PS_PER_S, parse_duration_ps
+from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, parse_duration_ps
 from dlpc_host._rules.checker import check
 from dlpc_host._rules.report import Report
 from dlpc_host._sim import design
 from dlpc_host._sim.faults import parse_fault
 from dlpc_host._sim.flash import SIZE_BYTES, Flash
+from dlpc_host._trace.signals import Logic
 from dlpc_host._wire.profile import Profile, wire_profile
 
 if TYPE_CHECKING:
@@ -64,13 +69,24 @@ def _instant_ps(typed: Duration) -> int:
     )
 
 
+def _guest_firmware(given: NamedFirmware, port: str | None, open_loop: bool) -> Firmware:
+    if port:
+        raise InputError(
+            "a jig runs the firmware that is on it: put yours there with `dlpc flash --firmware`"
+        )
+    if open_loop:
+        raise InputError("open loop is a setting of our own controller, so it cannot go with your firmware")
+    return load_firmware(given)
+
+
 class Bench:
     """A controller and its DMD, emulated in virtual time or, given a `port`, on a jig in real time.
 
     `device` is a DMD's name or its TOML file. `pmic` is a PMIC's name or "auto"; without one, each rail has
     an enable pin, and the controller starts at once. `controller` chooses where a DMD has several. `board`
     and `wire` are TOML files, or dictionaries of the same shape. `flash` is a pattern block or a whole
-    image, as a file or as bytes. Times are seconds, or text with a unit such as "2 ms".
+    image, as a file or as bytes. `firmware` takes our controller's place: an `async def NAME(hal, device)`,
+    "FILE.py:NAME" or a C library. Times are seconds, or text with a unit such as "2 ms".
     """
 
     def __init__(
@@ -82,16 +98,18 @@ class Bench:
         board: Settings = None,
         wire: Settings = None,
         flash: str | PathLike[str] | bytes | None = None,
+        firmware: NamedFirmware | None = None,
         port: str | None = None,
         open_loop: bool = False,
     ) -> None:
+        self._firmware = None if firmware is None else _guest_firmware(firmware, port, open_loop)
         self._device = find_device(device, pmic, controller=controller)
         self._profile = wire_profile(wire, self._device)
         contents = None if flash is None else self._flash_contents(flash, port)
         self._rig = self._connect(board, port, open_loop)
         self._screen_in_use: Screen | None = None
         if contents:
-            self._emulation("flash").board.flash = contents
+            self._simulation("flash").board.flash = contents
 
     def _flash_contents(self, given: str | PathLike[str] | bytes, port: str | None) -> Flash:
         if port:
@@ -110,7 +128,7 @@ class Bench:
             plan = design.parse_design(
                 settings_table(board, "board", design.KEYS), self._device, self._profile
             )
-            return Emulation(self._device, plan, self._profile, open_loop)
+            return self._simulate(plan, open_loop)
         if board is not None:
             raise InputError("a board file describes a simulated board, so it cannot be used with a port")
         if self._device.pmic:
@@ -118,6 +136,11 @@ class Bench:
         from dlpc_host._bench.remote import Remote
 
         return Remote(self._device, self._profile, port, open_loop)
+
+    def _simulate(self, plan: design.Design, open_loop: bool) -> Rig:
+        if self._firmware:
+            return Guest(self._device, plan, self._profile, self._firmware)
+        return Emulation(self._device, plan, self._profile, open_loop)
 
     def __enter__(self) -> Self:
         return self
@@ -197,7 +220,40 @@ class Bench:
         self._rig.advance(self._rig.now_ps, lambda: self._rig.set_pin(pin, bool(level)))
 
     def read_pin(self, name: str) -> bool:
-        return self._rig.read_pin(choose(name, readable_pins(self._device), "pin"))
+        pin = choose(name, self._device.pins(parts.ANY), "pin")
+        if pin in readable_pins(self._device):
+            return self._rig.read_pin(pin)
+        return bool(self._drawn(pin).values[-1] == 1)
+
+    def _drawn(self, pin: str) -> Logic:
+        """A bus's edges are worked out only when they are asked for."""
+        return self._simulation("a bus pin").trace(every_pass=True).logic[pin]
+
+    def read_rail(self, name: str) -> float:
+        """A rail's level now, in volts. On a jig, it is the last that was measured."""
+        rail, rig = choose(name, self._device.rails, "rail"), self._rig
+        if isinstance(rig, Simulation):
+            return rig.board.rails[rail].volts(rig.now_ps)
+        if rail not in (measured := rig.trace().analog):
+            raise BenchError(f"the jig does not measure {rail}")
+        return float(measured[rail].volts[-1])
+
+    def wait_for_rail(
+        self, name: str, *, above: float = -math.inf, below: float = math.inf, timeout: Duration = PATIENCE_S
+    ) -> None:
+        """Run until a rail is above so many volts, below so many, or both."""
+        rail, rig = choose(name, self._device.rails, "rail"), self._rig
+        if not above < below or (above, below) == (-math.inf, math.inf):
+            raise InputError("give `above`, `below`, or both with `above` the lesser")
+        deadline_ps = rig.now_ps + parse_duration_ps(timeout)
+        while not above < (level_v := self.read_rail(rail)) < below:
+            if rig.now_ps >= deadline_ps:
+                side = f"above {above:g}" if level_v <= above else f"below {below:g}"
+                raise self._failure(f"did not take {rail} {side} V, but to {level_v:.3g} V")
+            if isinstance(rig, Simulation):
+                rig.advance_with_rail(deadline_ps, rail)
+            else:
+                rig.advance(rig.now_ps + PS_PER_MS)
 
     def wait_for_pin(self, name: str, level: bool | int, timeout: Duration = PATIENCE_S) -> None:
         """Run until a pin has a level."""
@@ -210,8 +266,13 @@ class Bench:
 
     def edges(self, name: str, since: Duration = 0) -> list[tuple[float, bool]]:
         """Each change of a pin, as its time in seconds and its new level."""
-        pin, board = choose(name, readable_pins(self._device), "pin"), self._emulation("a pin's past").board
-        found = board.edges(pin, _instant_ps(since), self._rig.now_ps)
+        pin, since_ps = choose(name, self._device.pins(parts.ANY), "pin"), _instant_ps(since)
+        if pin in readable_pins(self._device):
+            found = self._simulation("a pin's past").board.edges(pin, since_ps, self._rig.now_ps)
+        else:
+            wire = self._drawn(pin)
+            changes = zip(wire.edges_ps.tolist(), (wire.values[1:] == 1).tolist(), strict=True)
+            found = (change for change in changes if change[0] > since_ps)
         return [(time_ps / PS_PER_S, level) for time_ps, level in found]
 
     def inject(self, /, kind: str, **details: Any) -> None:
@@ -272,14 +333,19 @@ class Bench:
 
         write_vcd(Path(path), self._device, self._rig.trace(every_pass=True))
 
-    def _emulation(self, purpose: str) -> Emulation:
-        if not isinstance(self._rig, Emulation):
+    def _simulation(self, purpose: str) -> Simulation:
+        if not isinstance(self._rig, Simulation):
             raise NeedsSimulation(purpose)
         return self._rig
 
+    def _emulation(self, purpose: str) -> Emulation:
+        if not isinstance(simulation := self._simulation(purpose), Emulation):
+            raise NeedsOurController(purpose)
+        return simulation
+
     def _failure(self, what: str) -> BenchError:
         state, cause, detail = self._rig.status()
-        because = "" if cause == faults.NONE else f", cause {cause}" + (f" ({detail})" if detail else "")
+        because = ("" if cause == faults.NONE else f", cause {cause}") + (f" ({detail})" if detail else "")
         return BenchError(f"the {self.device} {what}: it is in state {state}{because}")
 
 
@@ -300,3 +366,7 @@ def emulation_of(bench: Bench, purpose: str) -> Emulation:
 
 def screen_of(bench: Bench) -> "Screen":
     return bench._screen()
+
+
+def profile_of(bench: Bench) -> Profile:
+    return bench._profile

@@ -1,33 +1,27 @@
-"""The firmware on a simulated board."""
+"""Our own controller on a simulated board, with its host's bus."""
 
 import asyncio
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from itertools import islice
 from typing import NamedTuple
 
-from dlpc import faults, parts, states
+from dlpc import faults, states
 from dlpc.commands import host_port
 from dlpc.controller import Controller
 from dlpc.devices.description import Device
 from dlpc.faults import Shutdown
 from dlpc.hal import Hal
 from dlpc_host._bench.display import Display
-from dlpc_host._bench.rig import UNPOWERED, Action, BenchError, Status
-from dlpc_host._inputs.errors import InputError
+from dlpc_host._bench.rig import UNPOWERED, BenchError, Status
+from dlpc_host._bench.simulation import Simulation
 from dlpc_host._inputs.units import PS_PER_S, PS_PER_US
 from dlpc_host._rules.report import Rejection, Report, Transition
-from dlpc_host._sim.board import Board, HostTransfer
-from dlpc_host._sim.clock import Timer, VirtualClock, VirtualLoop
+from dlpc_host._sim.board import HostTransfer
 from dlpc_host._sim.damage import Word
 from dlpc_host._sim.design import Design
-from dlpc_host._sim.faults import HOST_LINE, Fault
+from dlpc_host._sim.faults import HOST_LINE
 from dlpc_host._sim.hal import HalError, SimulatedHal
 from dlpc_host._sim.timing import i2c_transfer_ps
-from dlpc_host._sim.waveforms import draw
-from dlpc_host._trace.signals import Trace
 from dlpc_host._wire.profile import Profile
 
 
@@ -39,30 +33,16 @@ class Configured(NamedTuple):
     now: dict[str, bytes]
 
 
-class Emulation:
+class Emulation(Simulation):
     def __init__(self, device: Device, design: Design, profile: Profile, open_loop: bool = False) -> None:
-        self.bus_clock_hz = device.bus_clock_hz
-        self.i2c_address = design.i2c_address
-        self.timeline: list[Transition] = []
         self.settings_history: list[Configured] = []
+        self.display = Display()
         self._rejected: list[Rejection] = []
         self._warnings: dict[str, None] = {}
-        self.clock = VirtualClock()
-        self.board = Board(device, design, profile, self.clock)
-        self._device, self._profile, self._open_loop = device, profile, open_loop
-        self._loop = VirtualLoop(self.clock)
-        self.display = Display()
-        self._black_out_timer: Timer | None = None
-        self._on_report: Action = bool
-        for fault in design.faults:
-            self.clock.call_at(fault.at_ps, partial(self.inject, fault))
-        self._supplied = True
+        self._open_loop = open_loop
         self._in_reset = Status(states.OFF, faults.NONE, "")  # What stands in for the firmware's own.
-        self._boot()
-        self.board.on_reset, self.board.on_standby = self._follow_reset, self.stand_by
-        self._follow_reset()
-        self.clock.move_to(0)
-        self.advance(0)
+        super().__init__(device, design, profile)
+        self.board.on_standby = self.stand_by
 
     def make_hal(self) -> SimulatedHal:
         return SimulatedHal(self.board, self._loop, self._profile, self.timeline)
@@ -99,18 +79,6 @@ class Emulation:
             self.settings_history.append(latest)
         return latest
 
-    @property
-    def now_ps(self) -> int:
-        return self.clock.now_ps
-
-    @property
-    def still_from_ps(self) -> int:
-        return max(self.now_ps, self.board.still_from_ps, self.board.power.busy_until_ps)
-
-    @property
-    def may_start_ps(self) -> int:
-        return self.board.power.may_start_ps
-
     def status(self) -> Status:
         controller = self.controller
         if self.hal.powered:
@@ -120,11 +88,9 @@ class Emulation:
     def _follow_reset(self) -> None:
         """No firmware runs in reset. The board is then off, or faulted until the run pin has fallen."""
         power, before = self.board.power, self.status()
+        super()._follow_reset()
         if power.controller_runs:
-            if self._supplied and not self.hal.powered:
-                self._boot()
             return
-        self._halt()
         _, cause, detail = before
         if power.fault and (cause in faults.ORDERLY or before.state == states.OFF):
             cause, detail = faults.PMIC, power.fault
@@ -144,51 +110,6 @@ class Emulation:
         self.controller.standby = wanted
         self.hal.wake()
 
-    def call_at(self, time_ps: int, action: Action) -> None:
-        self.clock.call_at(time_ps, action)
-
-    def advance(self, until_ps: int, then: Action = bool) -> None:
-        if until_ps > self.now_ps:
-            self.clock.call_at(until_ps, then)
-        else:
-            then()
-        self._loop.run_to(until_ps)
-        self.raise_firmware_errors()
-
-    def wait_for(self, states: Collection[str], timeout_ps: int, then: Action = bool) -> bool:
-        reached: list[bool] = []
-
-        def watch() -> None:
-            if not reached and self.status().state in states:
-                reached.append(True)
-                then()
-
-        self.advance(self.now_ps)  # A pin may just have changed, and the state is to reflect it.
-        watch()
-        self._on_report = watch
-        self._loop.run_to(self.now_ps + timeout_ps, lambda: bool(reached))
-        self._on_report = bool
-        self.raise_firmware_errors()
-        return bool(reached)
-
-    def advance_to_edge(self, until_ps: int, pins: Collection[str]) -> None:
-        """Stop early if one of these pins changes."""
-        board, since_ps = self.board, self.now_ps
-        while self.now_ps < until_ps:
-            edges = [edge for pin in pins for edge in islice(board.edges(pin, since_ps, until_ps), 1)]
-            next_ps = min((time_ps for time_ps, _ in edges), default=until_ps)
-            if next_ps <= self.now_ps:
-                break
-            self._advance_while_unchanged(next_ps, pins)
-
-    def _advance_while_unchanged(self, until_ps: int, pins: Collection[str]) -> None:
-        def changes() -> list[int]:
-            return [len(self.board.player.records), *(len(self.board.history[pin]) for pin in pins)]
-
-        before = changes()
-        self._loop.run_to(until_ps, lambda: changes() != before)
-        self.raise_firmware_errors()
-
     def raise_firmware_errors(self) -> None:
         """The firmware survives its own bugs to protect the DMD. Here they must not go unnoticed."""
         if self._task.done() and not self._task.cancelled():
@@ -196,47 +117,6 @@ class Emulation:
         error, self.controller.error = self.controller.error, None
         if error and not isinstance(error, HalError):
             raise error
-
-    def set_pin(self, name: str, level: bool) -> None:
-        if name in self._device.pins(parts.TRIGGER_IN):
-            self.board.set_pin(name, level)
-        else:
-            self.board.power.request(name, level)
-        self._follow_reset()
-
-    def switch(self, on: bool) -> None:
-        self.board.power.switch(on)
-        self._follow_reset()
-
-    def read_pin(self, name: str) -> bool:
-        return self.board.level(name, self.now_ps)
-
-    def set_supply(self, present: bool) -> None:
-        self.board.power.set_supply(present)
-        if not present and not self._black_out_timer:
-            self._black_out_timer = self.clock.call_at(
-                self.now_ps + self.board.design.hold_up_ps, self._black_out
-            )
-        elif present and self._black_out_timer:
-            self._black_out_timer.cancel()
-            self._black_out_timer, self._supplied = None, True
-            self._follow_reset()
-
-    def cut_supply(self) -> None:
-        self._black_out()
-        self.set_supply(False)
-
-    def _black_out(self) -> None:
-        if not self._supplied:
-            return
-        self._supplied = False
-        self._halt()
-        self.board.power.black_out()
-        self.timeline.append(Transition(self.now_ps / PS_PER_S, UNPOWERED, self.controller.cause))
-        self._on_report()
-
-    def inject(self, fault: Fault | None) -> None:
-        self.board.inject(fault)
 
     def show(self, display: Display) -> None:
         program = display.compile(self._device, self._profile, self.bus_clock_hz)
@@ -284,9 +164,6 @@ class Emulation:
             data = fault.damage.done_to(Word.of(data), None).padded()
         return data
 
-    def send_to_link(self, data: bytes) -> bytes:
-        raise InputError("a `link` step needs the jig's link: use --port, or `dlpc replay`")
-
     def _answers(self, address: int) -> bool:
         self.advance(self.now_ps + 1)  # Whatever the firmware is about to do comes first.
         return bool(address == self.i2c_address and self.hal.powered and self.port and self.port.answers())
@@ -297,12 +174,3 @@ class Emulation:
 
     def qualify(self, report: Report) -> Report:
         return replace(report, rejected=tuple(self._rejected), warnings=tuple(self._warnings))
-
-    def trace(self, every_pass: bool = False, every_pin: bool = True) -> Trace:
-        return draw(self.board, self._profile, every_pass, every_pin)
-
-    def close(self) -> None:
-        if not self._loop.is_closed():
-            self._task.cancel()
-            self._loop.run_to(self.now_ps)
-            self._loop.close()

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from dlpc_host._bench.display import Display
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._rules.report import Report, Transition
+from dlpc_host._sim.clock import nothing
 from dlpc_host._sim.faults import Fault
 from dlpc_host._trace.signals import Trace
 
@@ -21,6 +22,11 @@ class BenchError(RuntimeError):
 class NeedsSimulation(InputError):
     def __init__(self, purpose: str) -> None:
         super().__init__(f"{purpose} needs the simulated board, so it cannot be had over a port")
+
+
+class NeedsOurController(InputError):
+    def __init__(self, purpose: str) -> None:
+        super().__init__(f"{purpose} needs our own controller, so it cannot be had with your firmware")
 
 
 class OtherDevice(InputError):
@@ -49,9 +55,9 @@ class Rig(Protocol):
 
     def status(self) -> Status: ...
 
-    def advance(self, until_ps: int, then: Action = bool) -> None: ...
+    def advance(self, until_ps: int, then: Action = nothing) -> None: ...
 
-    def wait_for(self, states: Collection[str], timeout_ps: int, then: Action = bool) -> bool: ...
+    def wait_for(self, states: Collection[str], timeout_ps: int, then: Action = nothing) -> bool: ...
 
     def advance_to_edge(self, until_ps: int, pins: Collection[str]) -> None:
         """Stop early if one of these pins changes, or may have."""

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from dlpc import faults, states
-from dlpc_host._bench.bench import AT_REST, PATIENCE_S, STATES, Bench
+from dlpc_host._bench.bench import AT_REST, PATIENCE_S, STATES, Bench, chipset_of, profile_of, rig_of
+from dlpc_host._bench.guests.guest import Guest
 from dlpc_host._bench.rig import Rig
 from dlpc_host._bench.scenario import Scenario, Step, compared
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, PS_PER_US, format_time
@@ -18,7 +19,7 @@ def play(
     bench: Bench, scenario: Scenario, frames: int = DEFAULT_FRAMES, loss_ps: int | None = None
 ) -> Report:
     """Without steps, a scenario is one plain power cycle. Every scenario ends with the board powered down."""
-    rig = bench._rig
+    rig = rig_of(bench)
     rig.show(scenario.display)
     if loss_ps is not None:
         rig.call_at(loss_ps, lambda: rig.set_supply(False))
@@ -26,7 +27,7 @@ def play(
     for step in scenario.steps:
         results += take_step(rig, step)
     if not scenario.steps:
-        program = scenario.display.compile(bench._device, bench._profile, rig.bus_clock_hz)
+        program = scenario.display.compile(chipset_of(bench), profile_of(bench), rig.bus_clock_hz)
         _display_for(bench, frames and (program.lead_ns + frames * program.period_ns) * PS_PER_NS)
     rig.switch(False)
     if not rig.wait_for(AT_REST, _PATIENCE_PS):
@@ -34,19 +35,23 @@ def play(
     rig.advance(rig.still_from_ps)  # A PMIC's sequence may end by setting rails in motion.
     rig.advance(max(rig.still_from_ps, loss_ps or 0) + _MARGIN_PS)
     report = bench.check()
-    return replace(report, expectations=(*results, *_final_expectations(scenario, report)))
+    return replace(
+        report, expectations=(*report.expectations, *results, *_final_expectations(scenario, report))
+    )
 
 
 def _display_for(bench: Bench, duration_ps: int) -> None:
-    rig = bench._rig
+    rig = rig_of(bench)
     rig.advance(max(rig.now_ps + _MARGIN_PS, rig.may_start_ps), lambda: rig.switch(True))
-    if bench._device.pmic:  # It is still off while the controller is held in reset.
+    if chipset_of(bench).pmic or isinstance(rig, Guest):  # It is off in reset, or until it has looked.
         rig.wait_for(set(STATES) - {states.OFF}, _PATIENCE_PS)
+    began_ps = rig.now_ps
     rig.wait_for([states.DISPLAY, *AT_REST], _PATIENCE_PS)
     if rig.status().state == states.DISPLAY:
-        rig.wait_for(AT_REST, duration_ps)
-    elif bench._device.pmic:  # A real host cannot see the fault, so it waits its usual time.
-        rig.advance(max(rig.now_ps, 2 * getattr(bench._device, "init_us", 100_000) * PS_PER_US))
+        ready_ps = began_ps + getattr(chipset_of(bench), "init_us", 0) * PS_PER_US  # Rails come sooner.
+        rig.wait_for(AT_REST, duration_ps + (max(ready_ps - rig.now_ps, 0) if isinstance(rig, Guest) else 0))
+    elif chipset_of(bench).pmic:  # A real host cannot see the fault, so it waits its usual time.
+        rig.advance(max(rig.now_ps, 2 * getattr(chipset_of(bench), "init_us", 100_000) * PS_PER_US))
 
 
 def take_step(rig: Rig, step: Step) -> list[Expectation]:
@@ -78,7 +83,7 @@ def _final_expectations(scenario: Scenario, report: Report) -> list[Expectation]
     results, visited = [], {transition.state for transition in report.timeline}
     if scenario.cause:
         results.append(compared("the last cause", scenario.cause, report.cause))
-    elif report.cause not in faults.ORDERLY:
+    elif report.cause not in faults.ORDERLY and not report.expectations:
         results.append(
             Expectation("the controller finds no fault", False, f"{report.cause}: {report.detail}")
         )

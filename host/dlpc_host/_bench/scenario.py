@@ -10,6 +10,7 @@ from dlpc_host._bench.bench import PATIENCE_S, STATES, find_register, input_pins
 from dlpc_host._bench.display import Display, parse_display
 from dlpc_host._bench.i2c import LONGEST_TRANSFER_BYTES, require_host_commands
 from dlpc_host._bench.rig import BenchError, Rig
+from dlpc_host._bench.standing import STOPPED_ITSELF
 from dlpc_host._inputs.tables import Table, load_table, parse_bytes
 from dlpc_host._inputs.units import PS_PER_S
 from dlpc_host._rules.catalogue import rules_for
@@ -19,6 +20,7 @@ from dlpc_host._sim.faults import parse_fault
 from dlpc_host._wire.profile import Profile
 
 KEYS = ("description", "device", "controller", "pmic", "board", "wire", "display", "step", "expect", "fuzz")
+_CAUSES = (*CAUSES, STOPPED_ITSELF)
 _TIMING_KEYS = ("at", "after", "when", "timeout")
 
 # Something done to the board at an exact instant, and something asked of the controller just after.
@@ -66,7 +68,7 @@ def parse_scenario(table: Table, device: Device, profile: Profile) -> Scenario:
     return Scenario(
         parse_display(table.table("display"), device, profile),
         [reader.read(step) for step in table.tables("step")],
-        expect.choice("cause", CAUSES, ""),
+        expect.choice("cause", _CAUSES, ""),
         expect.choices("fails", rule_ids, "rule") if "fails" in expect else None,
         expect.choices("reaches", STATES, "state"),
         expect.choices("never", STATES, "state"),
@@ -201,7 +203,7 @@ class StepReader:
         table = step.table("expect", ["state", "cause", *pins])
         words = {
             key: table.choice(key, names)
-            for key, names in (("state", STATES), ("cause", CAUSES))
+            for key, names in (("state", STATES), ("cause", _CAUSES))
             if key in table
         }
         levels = {pin: int(table.level(pin)) for pin in pins if pin in table}

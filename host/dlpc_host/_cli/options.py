@@ -79,6 +79,12 @@ def add_flash(parser: argparse.ArgumentParser) -> None:
     add_file(parser, "--flash", "what the controller's flash holds: a pattern block, or a whole image")
 
 
+def add_firmware(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--firmware", metavar="CODE", help="your own controller in place of ours: FILE.py:NAME or LIBRARY.so"
+    )
+
+
 def add_display(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what to display")
     group.add_argument("--fps", metavar="HZ", help="frame rate (default 60)")

@@ -7,7 +7,7 @@ from pathlib import Path
 from dlpc.devices.description import Device
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._bench import display, scenario
-from dlpc_host._bench.bench import Bench
+from dlpc_host._bench.bench import Bench, rig_of, screen_of
 from dlpc_host._bench.runner import DEFAULT_FRAMES, play
 from dlpc_host._cli import options, verdict
 from dlpc_host._inputs.devices import find_device, named_in
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser, "--board", "the simulated board's regulators and faults (TOML)")
     options.add_wire(parser)
     options.add_flash(parser)
+    options.add_firmware(parser)
     parser.add_argument(
         "--frames",
         type=options.whole(0, 5_000_000),
@@ -69,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
     if frames * period_ps > LONGEST_S * PS_PER_S:
         raise InputError(f"{frames} frames would last more than the limit of {LONGEST_S} s")
     bench_for = partial(
-        Bench, device, board=board, wire=wire, **options.given(arguments, ("flash", "open_loop"))
+        Bench, device, board=board, wire=wire, **options.given(arguments, ("flash", "firmware", "open_loop"))
     )
     if arguments.power_loss_at and arguments.frames is None and not plan.steps:
         # A loss after the end of the usual cycle would test nothing, so the display lasts until it comes.
@@ -81,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
                 frames = math.ceil(arguments.power_loss_at / period_ps) + 1
     with bench_for(port=arguments.port) as bench:
         if arguments.image:
-            bench._rig.show(plan.display)  # The picture's size depends on it.
+            rig_of(bench).show(plan.display)  # The picture's size depends on it.
             bench.send_image(arguments.image)
         report = play(bench, plan, frames, arguments.power_loss_at)
         if "fuzz" in table:
@@ -98,7 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
                 raise
             report = replace(report, warnings=(*report.warnings, str(error)))  # The failure says why.
         subject = str(arguments.scenario or "one power cycle")
-        return verdict.deliver(arguments, device, report, lambda: {"": bench._rig.trace()}, subject, extra)
+        return verdict.deliver(arguments, device, report, lambda: {"": rig_of(bench).trace()}, subject, extra)
 
 
 def _read_scenario(
@@ -129,7 +130,7 @@ def _validate_picture_options(arguments: argparse.Namespace, plan: scenario.Scen
 def _show_picture(arguments: argparse.Namespace, bench: Bench) -> dict[str, object]:
     from dlpc_host._optics.images import save_picture
 
-    seen = bench._screen().last_frame(arguments.gamma)
+    seen = screen_of(bench).last_frame(arguments.gamma)
     if arguments.perceived:
         save_picture(arguments.perceived, seen.image(arguments.gamma))
     duty = seen.landed_duty.clip(0, 1)

@@ -4,7 +4,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from dlpc.devices.description import Device
-from dlpc_host._bench.bench import Bench
+from dlpc_host._bench.bench import Bench, rig_of
 from dlpc_host._diagnosis.boot import HIGH, LEADER, READY, attempts
 from dlpc_host._diagnosis.causes import Cause, likely_causes, telling_signals
 from dlpc_host._diagnosis.clues import IMPLIED, NO_TIME, REACHED, Clues, Progress
@@ -58,5 +58,5 @@ def _sound_times_ps(device: Device) -> dict[str, int]:
     with Bench(device) as bench:
         bench.power_up()
         bench.advance("1 ms")
-        (sound,) = attempts(device, bench._rig.trace())
+        (sound,) = attempts(device, rig_of(bench).trace())
     return {stage.key: (stage.time_ps or 0) - sound.from_ps for stage in sound.stages}

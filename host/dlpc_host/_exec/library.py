@@ -1,19 +1,14 @@
 """The library that a command is given to preload, and the programs that it cannot be loaded into."""
 
-import hashlib
 import os
 import platform
-import shlex
-import shutil
 import stat
 import struct
-import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
+from dlpc_host._inputs import compiler
 from dlpc_host._inputs.errors import InputError
-from dlpc_host._inputs.files import replacing
 
 _SOURCES = Path(__file__).with_name("shim")
 _HEAD_BYTES = 4096
@@ -24,30 +19,9 @@ def build(folder: Path) -> Path:
     """Compile it into a private folder, or copy it there from the user's cache."""
     if sys.platform != "linux" or platform.libc_ver()[0] != "glibc":
         raise InputError("`dlpc exec` needs Linux with glibc; a Python driver can use `host_libraries`")
-    sources = sorted(_SOURCES.iterdir())
-    digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources)) + platform.platform().encode())
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dlpc-emu")
-    library, kept = folder / "shim.so", cache / f"shim-{digest.hexdigest()[:16]}.so"
-    if os.path.isfile(kept):
-        return Path(shutil.copy(kept, library))
-    _compile([source for source in sources if source.suffix == ".c"], library)
-    with suppress(InputError), replacing(kept) as draft:  # With no cache, it is only slower.
-        shutil.copy(library, draft)
-    return library
-
-
-def _compile(sources: list[Path], library: Path) -> None:
-    compiler = shlex.split(os.environ.get("CC", "")) or [*filter(shutil.which, ("cc", "gcc", "clang"))][:1]
-    if not compiler or not shutil.which(compiler[0]):
-        raise InputError("the first `dlpc exec` compiles a small library: install gcc or clang, or set CC")
     # Programs pass null pointers where the C library's headers promise none.
     options = ["-shared", "-fPIC", "-O1", "-w", "-fno-delete-null-pointer-checks", "-pthread"]
-    words = [*compiler, *options, "-o", str(library), *map(str, sources), "-ldl"]
-    done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, text=True)
-    if done.returncode:
-        raise InputError(
-            f"{compiler[0]} cannot compile the library (glibc 2.31 is needed): {done.stderr[:600]}"
-        )
+    return compiler.build(folder / "shim.so", sorted(_SOURCES.iterdir()), options, "`dlpc exec`")
 
 
 def obstacle(path: str, depth: int = 0) -> str:

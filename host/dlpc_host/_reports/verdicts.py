@@ -114,6 +114,8 @@ def print_findings(report: Report) -> None:
         )
     for rule in report.failures:
         print(coloured("FAIL"), printable(str(rule).removeprefix("FAIL ")))
+        if rule.advice:
+            print("     to mend it:", printable(rule.advice))
 
 
 def print_report(report: Report) -> None:

@@ -14,6 +14,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dlpc_host._inputs.units import PS_PER_S
 
 
+def nothing(*anything: object) -> None:
+    """Stands in for a callback."""
+
+
+def never() -> bool:
+    return False
+
+
 class Timer:
     def __init__(self, action: Callable[[], object]) -> None:
         self.action: Callable[[], object] | None = action
@@ -57,8 +65,8 @@ class VirtualLoop(asyncio.BaseEventLoop):
 
     def __init__(self, clock: VirtualClock) -> None:
         self._clock = clock
-        self._deadline_ps = 0
-        self._finished: Callable[[], bool] = bool
+        self.deadline_ps = 0
+        self._finished: Callable[[], bool] = never
         super().__init__()
         self._selector = self
         self.set_debug(False)
@@ -77,9 +85,9 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def time(self) -> float:
         return self._clock.now_ps / PS_PER_S
 
-    def run_to(self, deadline_ps: int, finished: Callable[[], bool] = bool) -> None:
+    def run_to(self, deadline_ps: int, finished: Callable[[], bool] = never) -> None:
         """Run until the deadline or until `finished`, and then until nothing is ready to run."""
-        self._deadline_ps, self._finished = deadline_ps, finished
+        self.deadline_ps, self._finished = deadline_ps, finished
         while not self._has_work():  # Starting the loop is dear, and the board's own events do not need it.
             if self._clock.now_ps >= deadline_ps or finished():
                 return
@@ -95,7 +103,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def skip_to(self, time_ps: int) -> bool:
         """Let the running task's sleep pass on the spot, if nothing else could have happened during it."""
         clock = self._clock
-        if self._has_work() or time_ps >= self._deadline_ps or time_ps >= clock.next_ps() or self._finished():
+        if self._has_work() or time_ps >= self.deadline_ps or time_ps >= clock.next_ps() or self._finished():
             return False
         if time_ps > clock.now_ps:
             clock.now_ps = time_ps
@@ -107,9 +115,9 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def _wait(self, timeout_s: float | None) -> None:
         clock = self._clock
         next_ps = clock.next_ps()
-        if self._finished() or clock.now_ps >= self._deadline_ps:
+        if self._finished() or clock.now_ps >= self.deadline_ps:
             self.stop()
             return
         if timeout_s is not None:
             next_ps = min(next_ps, clock.now_ps + math.ceil(timeout_s * PS_PER_S))
-        clock.move_to(int(min(next_ps, self._deadline_ps)))
+        clock.move_to(int(min(next_ps, self.deadline_ps)))

@@ -13,7 +13,7 @@ from dlpc.states import OFF
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, PS_PER_US
 from dlpc_host._rules.report import Transition
 from dlpc_host._sim.board import Board
-from dlpc_host._sim.clock import VirtualLoop
+from dlpc_host._sim.clock import VirtualLoop, nothing
 from dlpc_host._sim.listing import Listing
 from dlpc_host._sim.playback import NEVER_PS
 from dlpc_host._sim.player import damaged
@@ -36,13 +36,13 @@ class SimulatedHal(Hal):
         self.powered = True
         self._wrap_us = board.design.ticks_wrap_ps // PS_PER_US
         self.paused_until_ps = 0  # The firmware stands still, as in a garbage collection.
-        self.on_report: Callable[[], object] = bool
+        self.on_report: Callable[[], object] = nothing
         self.on_transfer: Callable[[int, bytes, list[bytes], int], None] | None = None
         self._board, self._clock, self._loop = board, board.clock, loop
         self._timeline = timeline
         self._path = ResetPath(board.device, profile, self.bus_clock_hz)
         self._fallen: set[str] = set()
-        self._waiter: asyncio.Future[None] | None = None
+        self._waiters: list[asyncio.Future[None]] = []
         self._armed: Program | None = None
         self._tripped = False
         self._looping: Program | None = None
@@ -54,8 +54,10 @@ class SimulatedHal(Hal):
     def wake(self) -> None:
         if self.paused_until_ps > self._clock.now_ps:
             self._clock.call_at(self.paused_until_ps, self.wake)
-        elif self._waiter and not self._waiter.done():
-            self._waiter.set_result(None)
+            return
+        for waiter in self._waiters:
+            if not waiter.done():
+                waiter.set_result(None)
 
     def _changed(self, name: str) -> None:
         if name == "faults":
@@ -97,11 +99,13 @@ class SimulatedHal(Hal):
             wake_ps = min(wake_ps, max(now_ps + _POLL_PS, moved_ps))
         if self.powered and self.paused_until_ps <= now_ps and self._loop.skip_to(wake_ps):
             return
-        self._waiter = self._loop.create_future()
+        waiter = self._loop.create_future()
+        self._waiters.append(waiter)
         timer = self._clock.call_at(wake_ps, self.wake) if wake_ps < NEVER_PS else None
         try:
-            await self._waiter
+            await waiter
         finally:
+            self._waiters.remove(waiter)
             if timer:
                 timer.cancel()
 

@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Iterable, Iterator
 from typing import Any, Protocol, Self
 
-from dlpc_host._bench.bench import Bench
+from dlpc_host._bench.bench import Bench, chipset_of
 
 _READ_FLAG = 1  # I2C_M_RD
 _LONGEST_BLOCK_BYTES = 32
@@ -18,7 +18,7 @@ class TiCallbacks:
 
     def __init__(self, bench: Bench) -> None:
         self._bus = bench.i2c
-        self._packets = bench._device.host_commands == "dlpc8445"
+        self._packets = chipset_of(bench).host_commands == "dlpc8445"
 
     def write(self, data: Iterable[int], protocol: Any = None) -> None:
         if self._packets:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import Any
 
-from dlpc_host._bench.bench import Bench, input_pins, readable_pins
+from dlpc_host._bench.bench import Bench, chipset_of, input_pins, readable_pins
 from dlpc_host._inputs.errors import choose
 
 _PIN_READ_S = 100e-6  # Reading takes time, or a driver that spins on a pin would spin for ever.
@@ -65,7 +65,7 @@ class Pin:
         self, bench: Bench, name: str | None, mode: int = -1, pull: int | None = -1, *, value: object = None
     ) -> None:
         self._bench = bench
-        self._name = name and choose(name, readable_pins(bench._device), "pin")
+        self._name = name and choose(name, readable_pins(chipset_of(bench)), "pin")
         self._level = False
         self.init(mode, pull, value=value)
 
@@ -79,7 +79,9 @@ class Pin:
             return int(self._bench.read_pin(self._name) if self._name else self._level)
         self._level = bool(level)
         if self._name:
-            self._bench.set_pin(choose(self._name, input_pins(self._bench._device), "input pin"), self._level)
+            self._bench.set_pin(
+                choose(self._name, input_pins(chipset_of(self._bench)), "input pin"), self._level
+            )
         return None
 
     __call__ = value

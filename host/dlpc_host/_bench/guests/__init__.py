@@ -1,0 +1,1 @@
+"""A user's own firmware, in Python or C, as a guest on the simulated board."""
