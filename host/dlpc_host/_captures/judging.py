@@ -16,18 +16,27 @@ MOST_GAIN_ERROR = 0.2
 
 
 def judge_board(
-    device: Device, loaded: Mapping[str, Loaded], profile: Profile, required: Sequence[str] = ()
+    device: Device,
+    loaded: Mapping[str, Loaded],
+    profile: Profile,
+    required: Sequence[str] = (),
+    modelled: Sequence[str] = (),
 ) -> Report:
     traces = {name: capture.trace for name, capture in loaded.items()}
     return replace(
         check_captures(device, traces, profile, list(dict.fromkeys(required))),
         warnings=tuple(warning for capture in loaded.values() for warning in capture.warnings),
-        assumptions=tuple(_assumptions(device, list(traces.values()))),
+        assumptions=tuple(_assumptions(device, list(traces.values()), modelled)),
+        modelled=tuple(modelled),
     )
 
 
-def _assumptions(device: Device, traces: list[Trace]) -> Iterator[str]:
-    instruments = [signal.instrument for trace in traces for signal in trace.analog.values()]
+def _assumptions(device: Device, traces: list[Trace], modelled: Sequence[str]) -> Iterator[str]:
+    if modelled:
+        yield "a modelled rail follows its enable pin as the board file says, whatever the real one did"
+    instruments = [
+        signal.instrument for trace in traces for name, signal in trace.analog.items() if name not in modelled
+    ]
     errors = sorted({instrument.gain_error for instrument in instruments})
     if errors and not errors[0]:
         yield "the instrument's gain is taken as exact; --accuracy 3% would allow for a usual scope's error"

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.units import parse_quantity
 from dlpc_host._readers.channels import LOGIC, Capture, Channel, envelope
 from dlpc_host._trace.names import LOAD_GROUPS, analog_signals, bus_inputs
+
+_Signal = TypeVar("_Signal")
 
 _ENVELOPE_END = re.compile(r"(.+?)[ _(]+(min|max)(?:imum)?\)?", re.IGNORECASE)
 _OPTIONS = {"gain": "", "offset": "V", "threshold": "V"}
@@ -97,7 +99,7 @@ def match_channels(
     return chosen
 
 
-def tied(device: Device, sources: dict[str, Source], ties: Sequence[str]) -> dict[str, Source]:
+def tied(device: Device, sources: dict[str, _Signal], ties: Sequence[str]) -> dict[str, _Signal]:
     """Where one net feeds two rails, a probe on either stands for both."""
     sources = dict(sources)
     for text in ties:

@@ -34,7 +34,8 @@ def deliver(
     if arguments.plot:
         from dlpc_host._reports.plots import rails_figure, save_figure
 
-        save_figure(arguments.plot, rails_figure(device, traces()[""], report.verdict, report.failures))
+        title = f"{report.verdict}, with rails modelled, not measured" if report.modelled else report.verdict
+        save_figure(arguments.plot, rails_figure(device, traces()[""], title, report.failures))
     if arguments.html:
         from dlpc_host._reports.page import write_page
 

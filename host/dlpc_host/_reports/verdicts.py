@@ -39,9 +39,16 @@ def proof_summary(report: Report) -> str:
         if not proven:
             by_reason.setdefault(reason, []).append(name + " (required)" * (name in report.required))
     lacking = ", ".join(f"{' and '.join(names)} ({reason})" for reason, names in by_reason.items())
-    return f"Proven: {', '.join(report.proven) or 'nothing'}." + (
-        f" Not proven: {lacking}." if lacking else ""
-    )
+    sentences = [f"Proven: {', '.join(report.proven) or 'nothing'}."]
+    if lacking:
+        sentences.append(f"Not proven: {lacking}.")
+    if report.modelled:
+        sentences.append(_modelled(report))
+    return " ".join(sentences)
+
+
+def _modelled(report: Report) -> str:
+    return f"Modelled, not measured: {', '.join(report.modelled)}."
 
 
 def undecided_rows(report: Report) -> list[tuple[str, str, str]]:
@@ -147,6 +154,7 @@ def report_json(report: Report) -> dict[str, object]:
             "required": list(report.required),
             "probing": list(report.probing),
             "assumptions": list(report.assumptions),
+            "modelled": list(report.modelled),
             "next_capture": report.next_capture and report.next_capture._asdict(),
         }
     if report.timeline:
@@ -185,6 +193,8 @@ def report_cases(report: Report, rejection: str = UNCHECKED) -> list[JunitCase]:
             JunitCase(f"{name} is proven", PASS if proven else UNCHECKED, reason)
             for name, proven, reason in report.subjects
         ]
+    if report.modelled:
+        cases.append(JunitCase("the rails were measured", UNCHECKED, _modelled(report)))
     return cases
 
 

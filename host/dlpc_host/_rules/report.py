@@ -104,6 +104,7 @@ class Report:
     assumptions: tuple[str, ...] = ()
     next_capture: NextCapture | None = None
     rejected: tuple[Rejection, ...] = ()  # They do not change the verdict.
+    modelled: tuple[str, ...] = ()  # Rails that were worked out from their enable pins, and not measured.
 
     @property
     def failures(self) -> list[RuleResult]:
