@@ -1,6 +1,6 @@
-"""A power sequencer for any of the five DMDs. It runs on the bench and on the jig, and leaves the mirrors parked.
+"""A power sequencer for any of the five DMDs, on the bench or the jig. It leaves the mirrors parked.
 
-dlpc run DLP4710 --firmware examples/firmware/sequencer.py:main
+Run it with: dlpc run DLP4710 --firmware examples/firmware/sequencer.py:main
 """
 
 # ruff: noqa: RUF005 (MicroPython cannot unpack into a tuple)

@@ -40,6 +40,7 @@ class Emulation(Simulation):
         self._rejected: list[Rejection] = []
         self._warnings: dict[str, None] = {}
         self._open_loop = open_loop
+        self._error: BaseException | None = None
         self._in_reset = Status(states.OFF, faults.NONE, "")  # What stands in for the firmware's own.
         super().__init__(device, design, profile)
         self.board.on_standby = self.stand_by
@@ -103,6 +104,7 @@ class Emulation(Simulation):
             self._on_report()
 
     def _halt(self) -> None:
+        self._keep_error()  # The next boot replaces the controller and its task.
         self.hal.powered = False
         self._task.cancel()
 
@@ -112,11 +114,15 @@ class Emulation(Simulation):
 
     def raise_firmware_errors(self) -> None:
         """The firmware survives its own bugs to protect the DMD. Here they must not go unnoticed."""
-        if self._task.done() and not self._task.cancelled():
-            self._task.result()
-        error, self.controller.error = self.controller.error, None
-        if error and not isinstance(error, HalError):
+        self._keep_error()
+        error, self._error = self._error, None
+        if error:
             raise error
+
+    def _keep_error(self) -> None:
+        ended = self._task.exception() if self._task.done() and not self._task.cancelled() else None
+        survived, self.controller.error = self.controller.error, None
+        self._error = self._error or ended or (None if isinstance(survived, HalError) else survived)
 
     def show(self, display: Display) -> None:
         program = display.compile(self._device, self._profile, self.bus_clock_hz)

@@ -14,6 +14,7 @@ from dlpc_host._inputs.units import PS_PER_US
 from dlpc_host._sim.bus import Bus
 from dlpc_host._sim.chips import Dmd, RegisterChip, Tmp411
 from dlpc_host._sim.clock import Timer, VirtualClock
+from dlpc_host._sim.damage import Word
 from dlpc_host._sim.design import Design
 from dlpc_host._sim.faults import Fault, Faults
 from dlpc_host._sim.flash import Flash
@@ -151,9 +152,18 @@ class Board:
 
     def spi(self, frame: bytes) -> bytes:
         """For a frame that has just ended."""
-        answered = self.power.spi(frame)
-        self.spi_transfers.append(SpiTransfer(self.clock.now_ps - spi_frame_ps(len(frame)), frame, answered))
+        arrived = self._over_spi("SPI_DIN", frame)
+        answered = self._over_spi("SPI_DOUT", self.power.spi(arrived))
+        start_ps = self.clock.now_ps - spi_frame_ps(len(frame))
+        self.spi_transfers.append(SpiTransfer(start_ps, arrived, answered))
         return answered
+
+    def _over_spi(self, line: str, frame: bytes) -> bytes:
+        """The controller makes the clock, so a damaged frame keeps its length."""
+        word = Word.of(frame)
+        for fault in self.faults.striking("bad_frame", line):
+            word = fault.damage.done_to(word, None)
+        return word.resized(8 * len(frame)).padded()
 
     def _dmd_awake(self) -> bool:
         if not self.levels[self.device.release_pin] or "no_dmd" in self.faults.kinds:

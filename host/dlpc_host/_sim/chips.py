@@ -69,9 +69,9 @@ class Dmd(RegisterChip):
 
     def _window(self, lane: int) -> int:
         """The first and last good tap. Lanes differ a little, as their lengths do."""
-        bad = self._faults and any(fault.kind == "bad_lane" and fault.value == lane for fault in self._faults)
+        taps = [fault.taps for fault in self._faults if fault.kind == "bad_lane" and fault.value == lane]
         first = 6 + lane * 5 % 7
-        return first << 8 | first + (5 if bad else 31)
+        return first << 8 | first + min(taps, default=32) - 1
 
 
 class Tmp411:

@@ -53,7 +53,8 @@ class Damage(NamedTuple):
 def parse_damage(table: Table, frames: FrameFormat | None) -> Damage:
     """Without a format, as on I2C, there are no fields to name."""
     if not frames and ("set" in table or "repair_crc" in table):
-        raise table.refuse("line", "I2C has no fields or CRC: use flip, glitch or length")
+        key = "set" if "set" in table else "repair_crc"
+        raise table.refuse(key, "I2C, SPI and the reset pins have no fields or CRC: use flip")
     fields: tuple[tuple[str, int], ...] = ()
     if frames and "set" in table:
         widths, values = frames.layout["bits"], table.table("set", frames.layout["order"], "field")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dlpc.devices.description import Device
 from dlpc.hal import Hal
-from dlpc.parts import I2C
+from dlpc.parts import I2C, SPI
 from dlpc_host._inputs.tables import Table
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S
 from dlpc_host._sim import damage, timing
@@ -25,10 +25,11 @@ KINDS = {
     "bad_timing": ("rule", "value", "skip", "count"),
     "hal_error": ("call", "skip", "count"),
     "pause": ("lasts",),
-    "bad_lane": ("lane",),
+    "bad_lane": ("lane", "taps"),
     "reset_irq": (),
     "dropped_reset": ("index",),
     "early_load": ("index",),
+    "bad_reset": ("index", "set", "flip", "repair_crc"),
     "overheat": ("temperature",),
     "led_short": ("after",),
     "blank_secondary": (),
@@ -52,6 +53,8 @@ _OF_PARTS = {
 }
 HAL_CALLS = tuple(name for name, member in vars(Hal).items() if callable(member))
 HOST_LINE = "SDA"
+SPI_LINES = ("SPI_DIN", "SPI_DOUT")
+PROGRAM_FAULTS = ("dropped_reset", "early_load", "bad_reset")
 _ALL_KEYS = tuple(dict.fromkeys(key for keys in (("kind", "at"), *KINDS.values()) for key in keys))
 _NO_DAMAGE = Damage()
 _MOST_OCCASIONS = 1_000_000
@@ -65,6 +68,7 @@ class Fault(NamedTuple):
     duration_ps: int = 0
     occasions: range = range(0)  # Which frames or calls it strikes, counted from when it appears.
     damage: Damage = _NO_DAMAGE
+    taps: int = 0  # How many of a bad lane's are good.
 
 
 class Faults(list[Fault]):
@@ -112,7 +116,7 @@ def parse_fault(table: Table, device: Device, profile: Profile) -> Fault:
     if kind in _OF_PARTS and not any(kind in part.faults for part in device.parts()):
         raise table.refuse("kind", f"the {device.name} {_OF_PARTS[kind]}")
     names = _names(table, kind, device)
-    value, duration_ps, occasions, done = 0.0, 0, range(0), _NO_DAMAGE
+    value, duration_ps, occasions, done, taps = 0.0, 0, range(0), _NO_DAMAGE, 0
     if "skip" in KINDS[kind]:
         first = table.integer("skip", 0, _MOST_OCCASIONS, 0)
         occasions = range(first, first + table.integer("count", 1, _MOST_OCCASIONS, 1))
@@ -130,18 +134,22 @@ def parse_fault(table: Table, device: Device, profile: Profile) -> Fault:
         case "noisy_line":
             value = table.quantity("error_rate", "", 0, 1)
         case "bad_frame":
-            done = damage.parse_damage(table, None if HOST_LINE in names else frame_format(device, profile))
+            has_fields = {HOST_LINE, *SPI_LINES}.isdisjoint(names)
+            done = damage.parse_damage(table, frame_format(device, profile) if has_fields else None)
         case "bad_timing":
             value = _timing_value(table, names[0], device)
         case "bad_lane":
-            value = table.integer("lane", 0, device.data_lanes - 1)
+            value, taps = table.integer("lane", 0, device.data_lanes - 1), table.integer("taps", 1, 38, 6)
         case "dropped_reset" | "early_load":
             value = table.integer("index", 0, 4095, 1)
+        case "bad_reset":
+            value, framed = table.integer("index", 0, 4095, 1), device.interface.carries_resets
+            done = damage.parse_damage(table, frame_format(device, profile) if framed else None)
         case "overheat":
             value = table.quantity("temperature", "C", -64, 191, device.array_temperature_c[2] + 15)
         case "led_short":
             duration_ps = table.duration_ps("after", 300 * PS_PER_MS)
-    return Fault(kind, table.duration_ps("at", 0), tuple(names), value, duration_ps, occasions, done)
+    return Fault(kind, table.duration_ps("at", 0), tuple(names), value, duration_ps, occasions, done, taps)
 
 
 def _names(table: Table, kind: str, device: Device) -> list[str]:
@@ -151,8 +159,8 @@ def _names(table: Table, kind: str, device: Device) -> list[str]:
         raise table.refuse("", "'rail' is missing")
     if "line" in KINDS[kind]:
         lines = [*device.read_lines, write_line(device)]
-        if kind == "bad_frame" and HOST_LINE in device.pins(I2C):
-            lines.append(HOST_LINE)
+        if kind == "bad_frame":
+            lines += [line for line in (HOST_LINE, *SPI_LINES) if line in device.pins(I2C | SPI)]
         return table.choices("line", lines, "line") or lines[:1]
     if kind == "bad_timing":
         return [table.choice("rule", timing.limits(device, timing.usual_timing(device)))]

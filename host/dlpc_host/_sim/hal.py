@@ -18,6 +18,7 @@ from dlpc_host._sim.listing import Listing
 from dlpc_host._sim.playback import NEVER_PS
 from dlpc_host._sim.player import damaged
 from dlpc_host._sim.timing import LSIF_GAP_PS, SPI_GAP_PS, spi_frame_ps
+from dlpc_host._wire.frames import frame_format
 from dlpc_host._wire.profile import Profile
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ class SimulatedHal(Hal):
         self._board, self._clock, self._loop = board, board.clock, loop
         self._timeline = timeline
         self._path = ResetPath(board.device, profile, self.bus_clock_hz)
+        self._frames = frame_format(board.device, profile)
         self._fallen: set[str] = set()
         self._waiters: list[asyncio.Future[None]] = []
         self._armed: Program | None = None
@@ -171,7 +173,7 @@ class SimulatedHal(Hal):
     def _play(self, program: Program, passes: int) -> None:
         if not self._tripped:
             self._looping = program if passes == FOREVER else None
-            played = damaged(program, self._board.faults, self._path)
+            played = damaged(program, self._board.faults, self._path, self._frames)
             self._board.player.play(self._clock.now_ps, played, passes)
 
     def play_patterns(self, playlist: Playlist, first: int, count: int) -> None:
@@ -179,7 +181,7 @@ class SimulatedHal(Hal):
             key = shape, playlist.enabled_leds, *playlist.delays_us
             if key not in self._patterns:
                 self._patterns[key] = playlist.compile(shape)
-            return damaged(self._patterns[key], self._board.faults, self._path)
+            return damaged(self._patterns[key], self._board.faults, self._path, self._frames)
 
         self._looping = self._listing = None
         if not self._tripped:

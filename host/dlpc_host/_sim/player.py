@@ -4,12 +4,16 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 
 from dlpc.hal import FOREVER
-from dlpc.program import BURST, LOAD, Program, unpack_groups
+from dlpc.program import BURST, LOAD, Burst, Program, unpack_groups
 from dlpc.resets import ResetPath
 from dlpc_host._inputs.units import PS_PER_NS
-from dlpc_host._sim.faults import Fault
+from dlpc_host._sim.damage import Damage, Word
+from dlpc_host._sim.faults import PROGRAM_FAULTS, Fault
 from dlpc_host._sim.listing import Listing
 from dlpc_host._sim.playback import NEVER_PS, Playback
+from dlpc_host._wire.frames import FrameFormat
+
+_MOST_RESET_PINS = 16
 
 
 class Player:
@@ -67,27 +71,39 @@ class Player:
             yield from listing.toggles_ps(output, from_ps)
 
 
-def damaged(program: Program, faults: Iterable[Fault], path: ResetPath) -> Program:
+def damaged(program: Program, faults: Iterable[Fault], path: ResetPath, frames: FrameFormat) -> Program:
     """The program as a faulty board plays it. Indices count a pass's resets, or its loads, from 0."""
-    faults = [fault for fault in faults if fault.kind in ("dropped_reset", "early_load")]
+    faults = [fault for fault in faults if fault.kind in PROGRAM_FAULTS]
     if not faults or not any(program.white_ns):
         return program
     steps = [program.step(index) for index in range(len(program.codes))]
+    bursts = list(program.bursts)
     for fault in faults:
-        kind = BURST if fault.kind == "dropped_reset" else LOAD
+        kind = LOAD if fault.kind == "early_load" else BURST
         candidates = [step for step in steps if step[1] == kind]
         if not candidates:  # Earlier faults have taken them all.
             continue
         step = candidates[int(fault.value) % len(candidates)]
         steps.remove(step)
-        if kind == LOAD:
+        if fault.kind == "bad_reset":
+            steps.append((step[0], BURST, len(bursts)))
+            bursts.append(_bent(bursts[step[2]], fault.damage, frames))
+        elif kind == LOAD:
             first = unpack_groups(step[2])[1]
             bank = first // unpack_groups(candidates[0][2])[2]
             resets_ns = [time_ns for time_ns, *rest in steps if rest == [BURST, bank] and time_ns < step[0]]
             settling_from_ns = path.hold_ns - path.device.settling_ns
             steps.append((resets_ns[-1] + settling_from_ns if resets_ns else step[0], *step[1:]))
-    copy = Program(program.bursts, program.lead_ns, len(steps))
+    copy = Program(bursts, program.lead_ns, len(steps))
     copy.period_ns, copy.white_ns, copy.pictures = program.period_ns, program.white_ns, program.pictures
     for step in steps:
         copy.add(*step)
     return copy
+
+
+def _bent(burst: Burst, damage: Damage, frames: FrameFormat) -> Burst:
+    """On the reset pins, a flipped bit is a pin, which is wrong at every strobe."""
+    wrong = sum(1 << pin for pin in set(damage.flips) if pin < _MOST_RESET_PINS)
+    levels = [(duration_ns, pins ^ wrong) for duration_ns, pins in burst.levels[:-1]] + burst.levels[-1:]
+    frame = burst.frame and damage.done_to(Word.of(burst.frame), frames).padded()
+    return Burst(frame, levels, burst.duration_ns)

@@ -1,4 +1,4 @@
-"""The HAL and the event loop for firmware that we did not write: its mistakes are named, and polling takes time."""
+"""The HAL and the event loop for a user's firmware: its mistakes are named, and polling takes time."""
 
 import asyncio
 from collections.abc import Callable, Collection
@@ -33,6 +33,10 @@ class GuestLoop(VirtualLoop):
         self.turned_ps = self._clock.now_ps
         with guarded(self._clock):
             super().run_forever()
+
+    def is_finished(self) -> bool:
+        """Whether the bench is about to take over."""
+        return self._finished()
 
     def select(self, timeout_s: float | None) -> None:
         self._busy_turns = self._busy_turns + 1 if timeout_s == 0 else 0
@@ -87,7 +91,11 @@ class GuestHal(SimulatedHal):
 
     def quiet_until_ps(self) -> int:
         """Nothing but the firmware can change a pin before this."""
-        return int(min(self._clock.next_ps(), self._loop.deadline_ps))
+        return (
+            self._clock.now_ps
+            if self._loop.is_finished()
+            else int(min(self._clock.next_ps(), self._loop.deadline_ps))
+        )
 
     def take_falls(self) -> set[str]:
         fallen, self._fallen = self._fallen, set()

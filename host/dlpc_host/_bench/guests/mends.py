@@ -11,7 +11,7 @@ _MENDS = {
     "delta.core": "switch the core rails together, on and off",
     "delta.bias": "on the way up, measure VOFFSET in range before VBIAS goes on; on the way down, measure "
     "VBIAS and VRESET discharged before VOFFSET goes off",
-    "down.core_last": "keep the core rails on until every high rail measures discharged, however long it takes",
+    "down.core_last": "keep the core rails on until every high rail measures discharged, however slowly",
     "down.core_hold": "when the high rails measure discharged, wait a little more before the core rails go",
     "down.inputs_low": "take {release} and every other input of the DMD low before the core rails go",
     "down.reset": "take {release} low in every power-down",
