@@ -7,7 +7,7 @@ STUBS := .cache/stubs/.installed
 PEERS := .venv/.peers
 SECONDS ?= 60
 
-.PHONY: demo test test-long check docs bench scopes planted fuzz-parsers lock
+.PHONY: demo test test-long test-newest check docs bench scopes planted mutants fuzz-parsers lock
 
 demo: $(INSTALLED)  ## Run a checked power cycle
 	$(BIN)/dlpc run DLP3010LC --pmic auto
@@ -17,6 +17,9 @@ test: $(INSTALLED)  ## Run all tests but the long ones
 
 test-long: $(INSTALLED)  ## Run the long ones
 	$(PYTEST) -m long
+
+test-newest:  ## Run a quick subset on the newest Python (needs micromamba)
+	.ci/newest-python
 
 check: $(INSTALLED) $(STUBS)  ## Lint, type-check and check the import rules
 	$(BIN)/ruff check .
@@ -36,6 +39,9 @@ scopes: $(INSTALLED)  ## Judge 5,000 random boards through random scopes, beside
 
 planted: $(INSTALLED)  ## Plant bugs in a copy of the firmware, and time the search for each
 	$(BIN)/python -m tools.planted_bugs
+
+mutants: $(INSTALLED)  ## Make small changes to the code, and see whether the tests notice each
+	$(BIN)/python -m tools.mutants
 
 fuzz-parsers: $(PEERS)  ## Run each parser under atheris for SECONDS
 	for parser in captures scenarios link; do \
