@@ -147,8 +147,11 @@ class Board:
 
     def exchange(self, target: int, frame: bytes) -> list[bytes]:
         """Put a frame on the bus now, and return what the controller hears."""
-        chip = self.driver if target != DMD else self.dmd if self._dmd_awake() else None
-        return self.bus.exchange(self.clock.now_ps, target, chip, frame)
+        return self.bus.exchange(self.clock.now_ps, target, self.chip(target), frame)
+
+    def chip(self, target: int) -> RegisterChip | None:
+        """None if it cannot answer now."""
+        return self.driver if target != DMD else self.dmd if self._dmd_awake() else None
 
     def spi(self, frame: bytes) -> bytes:
         """For a frame that has just ended."""

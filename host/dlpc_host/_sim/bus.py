@@ -53,7 +53,7 @@ class Bus:
                 late = broken == ("scp.output_delay",)
                 readable, now_ps = late or not broken, self._after_resting(now_ps, timing)
             if self._write_line in afflicted:
-                request, bits = self._spoil(self._write_line, frame)
+                request, bits = self.spoil(self._write_line, frame)
         replies = chip.exchange(request, readable and not bits % 8) if chip else self._silence
         if afflicted or not chip or len(replies[0]) != size:
             replies = self._carried(replies, size, bits)
@@ -82,7 +82,7 @@ class Bus:
         for index, line in enumerate(self._device.read_lines):
             reply = _fitted(answers[index], size)
             if line in self._faults.names:
-                reply = _fitted(self._spoil(line, reply)[0], size)
+                reply = _fitted(self.spoil(line, reply)[0], size)
             if (
                 request_bits < 8 * size and self._device.interface.duplex
             ):  # An SCP answer stops with the clock.
@@ -90,7 +90,7 @@ class Bus:
             replies.append(reply)
         return replies
 
-    def _spoil(self, line: str, raw: bytes) -> tuple[bytes, int]:
+    def spoil(self, line: str, raw: bytes) -> tuple[bytes, int]:
         """The bits that arrive, padded to whole bytes, and how many they are."""
         strikes = self._faults.striking("bad_frame", line)
         if not strikes and self._faults.kinds.isdisjoint(("stuck_line", "noisy_line")):
