@@ -8,7 +8,7 @@ import tempfile
 from contextlib import nullcontext
 from pathlib import Path
 
-from tools.bench import captures, emulation, fuzzing
+from tools.bench import captures, emulation
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -19,8 +19,6 @@ BENCHMARKS = {
         captures.delta,
         captures.decode,
         captures.table,
-        fuzzing.sequences,
-        fuzzing.frame_cases,
         emulation.start,
     )
 }
