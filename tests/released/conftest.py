@@ -1,0 +1,1 @@
+collect_ignore = ["files"]  # The driver there is a project of its own.
