@@ -46,4 +46,4 @@ def run(arguments: argparse.Namespace) -> int:
         print(printable("signals: " + capture_options.describe(loaded.sources)), end="\n\n")
     subject = ", ".join(path.name for path in arguments.files)
     extra: dict[str, object] = {"signals": loaded.sources}
-    return verdict.deliver(arguments, device, report, lambda: {"": trace}, subject, extra)
+    return verdict.deliver(arguments, device, report, lambda: {"": trace}, subject, extra, profile)

@@ -19,6 +19,7 @@ from dlpc_host._reports import verdicts
 from dlpc_host._reports.terminal import JSON_FORMAT, coloured, printable
 from dlpc_host._rules.findings import FAIL, UNCHECKED
 from dlpc_host._rules.report import Report
+from dlpc_host._wire.profile import wire_profile
 
 _STANDARD_ERROR = Path("-")
 
@@ -132,7 +133,8 @@ def _write_files(arguments: argparse.Namespace, bench: Bench, device: Device, re
     if arguments.html:
         from dlpc_host._reports.page import write_page
 
-        write_page(arguments.html, device, {"": emulation.trace()}, report, " ".join(arguments.command))
+        subject, profile = " ".join(arguments.command), wire_profile(arguments.wire, device)
+        write_page(arguments.html, device, {"": emulation.trace()}, report, subject, profile)
     if arguments.exposures:
         from dlpc_host._optics.images import save_picture
 

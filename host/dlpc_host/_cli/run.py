@@ -99,7 +99,9 @@ def run(arguments: argparse.Namespace) -> int:
                 raise
             report = replace(report, warnings=(*report.warnings, str(error)))  # The failure says why.
         subject = str(arguments.scenario or "one power cycle")
-        return verdict.deliver(arguments, device, report, lambda: {"": rig_of(bench).trace()}, subject, extra)
+        return verdict.deliver(
+            arguments, device, report, lambda: {"": rig_of(bench).trace()}, subject, extra, profile
+        )
 
 
 def _read_scenario(

@@ -30,4 +30,4 @@ def run(arguments: argparse.Namespace) -> int:
     traces = {name: capture.trace for name, capture in loaded.items()}
     extra: dict[str, object] = {"captures": {name: capture.sources for name, capture in loaded.items()}}
     subject = plan.description or arguments.file.name
-    return verdict.deliver(arguments, device, report, lambda: traces, subject, extra)
+    return verdict.deliver(arguments, device, report, lambda: traces, subject, extra, plan.profile)

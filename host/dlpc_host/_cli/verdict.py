@@ -9,6 +9,7 @@ from dlpc_host._reports.terminal import print_json
 from dlpc_host._reports.verdicts import EXIT_STATUS, print_report, report_cases, report_json, write_junit
 from dlpc_host._rules.report import Report
 from dlpc_host._trace.signals import Trace
+from dlpc_host._wire.profile import Profile
 
 
 def add_outputs(parser: argparse.ArgumentParser, plot: bool = True) -> None:
@@ -28,6 +29,7 @@ def deliver(
     traces: Callable[[], Mapping[str, Trace]],
     subject: str,
     extra: dict[str, object],
+    profile: Profile,
 ) -> int:
     if arguments.junit:
         write_junit(arguments.junit, report.device, report_cases(report), report)
@@ -39,7 +41,7 @@ def deliver(
     if arguments.html:
         from dlpc_host._reports.page import write_page
 
-        write_page(arguments.html, device, traces(), report, subject)
+        write_page(arguments.html, device, traces(), report, subject, profile)
     if arguments.json:
         print_json(report_json(report) | extra)
     else:

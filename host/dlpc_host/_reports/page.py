@@ -1,90 +1,139 @@
-"""One HTML file that holds a whole report, and loads nothing from anywhere."""
+"""A whole report as one HTML file, which loads nothing from anywhere."""
 
 import base64
-import html
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 
+from dlpc import faults
 from dlpc.devices.description import Device
-from dlpc_host._inputs.errors import visible
 from dlpc_host._inputs.files import write_text
-from dlpc_host._inputs.units import format_quantity
+from dlpc_host._inputs.units import PS_PER_S, format_quantity
+from dlpc_host._reports.explorer.scene import Instant
+from dlpc_host._reports.explorer.section import explorer, link
+from dlpc_host._reports.markup import Markup, coloured, document, table, tag
 from dlpc_host._reports.plots import rails_figure, render
 from dlpc_host._reports.verdicts import next_capture_lines, proof_summary, rule_row, summary, undecided_rows
-from dlpc_host._rules.findings import UNCHECKED
+from dlpc_host._rules.findings import FAIL, PASS, UNCHECKED
 from dlpc_host._rules.report import Report, RuleResult
 from dlpc_host._trace.signals import Trace
+from dlpc_host._wire.profile import Profile
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 75rem;
-       margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-img { width: 100% }
-div { overflow-x: auto }
-table { border-collapse: collapse; width: 100% }
-th, td { text-align: left; vertical-align: top; padding: .25rem .6rem; border-bottom: 1px solid #ddd }
-.rules td:nth-child(-n+5) { white-space: nowrap }
-.pass { color: #17692b } .fail { color: #b3161b; font-weight: 600 } .unchecked { color: #7a5d00 }
-"""
+_RULE_HEADINGS = ("Rule", "Status", "Measured", "Limit", "Margin", "Worst case", "Source")
+_LIST_HEADINGS = {FAIL: "Failed", UNCHECKED: "Unchecked", PASS: "Passed"}
+_VIEW_IN_INTERVALS, _VIEW_IN_PERIODS = 5, 20
+_MOST_LISTED = 200  # Of states, and of rejected commands. A driver in a loop can make any number.
 
 
-def write_page(path: Path, device: Device, traces: Mapping[str, Trace], report: Report, subject: str) -> None:
-    notes = [("fail", str(rule)) for rule in report.failures]
-    notes += [
-        ("fail", f"Expected: {item.description}; found: {item.found}")
-        for item in report.expectations
-        if not item.met
-    ]
-    notes += [("unchecked", f"Warning: {warning}") for warning in report.warnings]
-    notes += [("unchecked", f"Probing: {mistake}") for mistake in report.probing]
-    notes += [("unchecked", f"Rejected {each}") for each in report.rejected]
-    notes += [("note", f"Note: {assumption}") for assumption in report.assumptions]
-    headings = ("Rule", "Status", "Measured", "Limit", "Margin", "Worst case", "Source")
+def write_page(
+    path: Path,
+    device: Device,
+    traces: Mapping[str, Trace],
+    report: Report,
+    subject: str,
+    profile: Profile,
+) -> None:
+    of_rules = _rule_instants(report)
+    instants = [*of_rules.values(), *_event_instants(report)]
+    if find_spec("bokeh"):
+        plot = explorer(device, profile, traces, instants, report.timeline)
+    else:
+        plot, of_rules = _still_pictures(device, traces, report), {}
+    decided = [rule for rule in report.rules if rule.status != UNCHECKED]
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{_text(device.name)}: {report.verdict}</title><style>{_STYLE}</style>",
-        f'<h1>{_text(device.name)}: <span class="{report.verdict}">{report.verdict}</span></h1>',
-        f"<p>{_text(subject)}<br>{summary(report)}. An unchecked rule is not a pass.</p>",
-        f"<p><b>{_text(proof_summary(report))}</b></p>",
-        *(f'<p class="{kind}">{_text(text)}</p>' for kind, text in notes),
-        *(_picture(device, name, trace, report) for name, trace in traces.items()),
-        _table("Rules", headings, (_rule_cells(rule) for rule in report.rules if rule.status != UNCHECKED)),
+        tag("p", subject),
+        tag("p", f"{summary(report)}. An unchecked rule is not a pass."),
+        tag("p", tag("b", proof_summary(report))),
+        *(tag("p", link(instants, of_rules.get(rule), str(rule)), class_=FAIL) for rule in report.failures),
+        *_notes(report),
+        plot,
+        table(
+            "Rules",
+            _RULE_HEADINGS,
+            (_cells(rule, link(instants, of_rules.get(rule), rule.id)) for rule in decided),
+        ),
     ]
     if undecided := undecided_rows(report):
-        parts.append(_table("Unchecked", ("Cause", "Rules", "Why, and what to set"), undecided))
+        parts.append(table("Unchecked", ("Cause", "Rules", "Why, and what to set"), undecided))
     if plan := report.next_capture:
-        steps = "".join(f"<li>{_text(line)}" for line in next_capture_lines(plan))
-        parts.append(f"<h2>Next capture, to prove the {plan.subject}</h2><ul>{steps}</ul>")
+        steps = (tag("li", line) for line in next_capture_lines(plan))
+        parts += [tag("h2", f"Next capture, to prove the {plan.subject}"), tag("ul", *steps)]
     if report.timeline:
         rows = ((format_quantity(time_s, "s"), state, cause) for time_s, state, cause in report.timeline)
-        parts.append(_table("Timeline", ("Time", "State", "Cause"), rows))
-    write_text(path, "\n".join(parts) + "\n</html>\n")
+        parts.append(table("Timeline", ("Time", "State", "Cause"), rows))
+    write_text(path, document(device.name, report.verdict, parts))
 
 
-def _text(words: str) -> str:
-    return html.escape(visible(words))
+def _notes(report: Report) -> Iterator[Markup]:
+    for item in report.expectations:
+        if not item.met:
+            yield tag("p", f"Expected: {item.description}; found: {item.found}", class_=FAIL)
+    for start, items in (
+        ("Warning:", report.warnings),
+        ("Probing:", report.probing),
+        ("Rejected", report.rejected),
+    ):
+        yield from (tag("p", f"{start} {item}", class_=UNCHECKED) for item in items)
+    yield from (tag("p", f"Note: {assumption}") for assumption in report.assumptions)
 
 
-def _picture(device: Device, name: str, trace: Trace, report: Report) -> str:
-    drawing, own = io.BytesIO(), [rule for rule in report.failures if rule.capture == (name or None)]
-    render(rails_figure(device, trace, report.verdict, own), drawing, "svg")
-    source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
-    return (
-        f"<h2>{_text(name)}</h2>" if name else ""
-    ) + f'<img alt="Rails and pins against time" src="{source}">'
+def _rule_instants(report: Report) -> dict[RuleResult, Instant]:
+    return {
+        rule: Instant(
+            heading,
+            rule.id,
+            str(rule),
+            round(rule.time_s * PS_PER_S),
+            _view_ps(rule),
+            status,
+            rule.capture or "",
+            urgent=status == FAIL or rule.suspect,
+        )
+        for status, heading in _LIST_HEADINGS.items()
+        for rule in report.rules
+        if rule.status == status and rule.time_s is not None
+    }
 
 
-def _rule_cells(rule: RuleResult) -> list[str]:
+def _view_ps(rule: RuleResult) -> int:
+    """Wide enough for what was measured and for its limit, on either side of the instant."""
+    sizes = [abs(value) for value in (rule.measured, rule.limit) if value]
+    if sizes and rule.unit == "s":
+        return round(_VIEW_IN_INTERVALS * max(sizes) * PS_PER_S)
+    if sizes and rule.unit == "Hz":
+        return round(_VIEW_IN_PERIODS / min(sizes) * PS_PER_S)
+    return 0
+
+
+def _event_instants(report: Report) -> Iterator[Instant]:
+    for each in report.rejected[:_MOST_LISTED]:
+        label, time_ps = (
+            each.name.replace("_", " ") or each.command[:4].hex(" "),
+            round(each.time_s * PS_PER_S),
+        )
+        yield Instant("Rejected commands", label, f"Rejected {each}", time_ps, status=UNCHECKED)
+    starts_ps = [round(transition.time_s * PS_PER_S) for transition in report.timeline[: _MOST_LISTED + 1]]
+    for (_, state, cause), (start_ps, end_ps) in zip(
+        report.timeline[:_MOST_LISTED], pairwise(starts_ps + starts_ps[-1:]), strict=False
+    ):
+        caption = f"State {state}" + ("" if cause == faults.NONE else f" (cause: {cause})")
+        yield Instant("States", state, caption, start_ps, _VIEW_IN_INTERVALS * (end_ps - start_ps))
+
+
+def _cells(rule: RuleResult, name: str) -> list[str]:
     where = f" in {rule.capture}" if rule.capture else ""
     when = "" if rule.time_s is None else f"At {format_quantity(rule.time_s, 's')}{where}, "
-    return [*rule_row(rule)[:5], when + rule.message, rule.source]
+    return [name, coloured(rule.status), *rule_row(rule)[2:5], when + rule.message, rule.source]
 
 
-def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def cell(text: str) -> str:
-        return f'<td class="{text}">{text}' if text in ("pass", "fail", UNCHECKED) else f"<td>{_text(text)}"
-
-    body = "\n".join("<tr>" + "".join(map(cell, row)) for row in rows)
-    head = "".join(f"<th>{heading}" for heading in headings)
-    return f'<h2>{title}</h2><div><table class="{title.lower()}"><tr>{head}\n{body}</table></div>'
+def _still_pictures(device: Device, traces: Mapping[str, Trace], report: Report) -> Markup:
+    """For whoever installed the `plot` extra of version 0.1, which had only matplotlib."""
+    parts = [tag("p", "To zoom and pan, reinstall dlpc-emu with its [plot] extra, which now brings Bokeh.")]
+    for name, trace in traces.items():
+        drawing, own = io.BytesIO(), [rule for rule in report.failures if rule.capture == (name or None)]
+        render(rails_figure(device, trace, report.verdict, own), drawing, "svg")
+        source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+        parts += [tag("h2", name), Markup(f'<img alt="Rails and pins against time" src="{source}">')]
+    return tag("div", *parts)

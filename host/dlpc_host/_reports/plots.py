@@ -10,10 +10,11 @@ from dlpc.program import Program, unpack_groups
 from dlpc_host._inputs.errors import InputError, import_extra
 from dlpc_host._inputs.files import replacing
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, PS_PER_US
+from dlpc_host._reports.thinning import kept_samples, kept_stays
 from dlpc_host._rules.report import RuleResult
 from dlpc_host._sim.passes import pattern_of
 from dlpc_host._trace.names import data_pairs, logic_signals
-from dlpc_host._trace.signals import Floats, Ints, Trace
+from dlpc_host._trace.signals import Trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,19 +46,6 @@ def render(figure: "Figure", destination: Any, kind: str) -> None:
         figure.savefig(destination, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None)
 
 
-def _thinned(times_ps: Ints, values: Floats | Ints) -> tuple[Ints, Any]:
-    """Few enough points to draw, with the extremes of every stretch kept so that no spike is lost."""
-    if len(times_ps) <= _MOST_POINTS:
-        return times_ps, values
-    bounds_ps = np.linspace(times_ps[0], times_ps[-1], _MOST_POINTS // 3, endpoint=False)
-    firsts = np.unique(times_ps.searchsorted(bounds_ps.astype(np.int64)))
-    lasts = np.append(firsts[1:], len(values)) - 1
-    kept = [np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts), values[lasts]]
-    return np.column_stack([times_ps[firsts], times_ps[firsts], times_ps[lasts]]).ravel(), np.column_stack(
-        kept
-    ).ravel()
-
-
 def rails_figure(device: Device, trace: Trace, verdict: str, failures: list[RuleResult]) -> "Figure":
     span_ps = trace.end_ps - trace.start_ps
     scales = ((PS_PER_S, "s"), (PS_PER_MS, "ms"), (PS_PER_US, "us"))
@@ -81,7 +69,8 @@ def rails_figure(device: Device, trace: Trace, verdict: str, failures: list[Rule
         )
         pins = [name for name in pins if name in story]
     heights = [3.0 if rails[0] in device.high_rails else 1.4 for rails in families]
-    heights += [0.3 * len(pins) + 0.4] * bool(pins)
+    if pins:
+        heights.append(0.3 * len(pins) + 0.4)
     figure = _new_figure(sum(heights) + 0.9)
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False).ravel())
     for panel, rails in zip(panels, families, strict=False):
@@ -105,8 +94,9 @@ def rails_figure(device: Device, trace: Trace, verdict: str, failures: list[Rule
 
 def _draw_rails(panel: "Axes", device: Device, trace: Trace, rails: list[str], scale: int) -> None:
     for rail, colour in zip(rails, _RAIL_COLOURS, strict=False):
-        times_ps, volts = _thinned(trace.analog[rail].times_ps, trace.analog[rail].volts)
-        panel.plot(times_ps / scale, volts, color=colour, linewidth=1.2, label=rail)
+        signal = trace.analog[rail]
+        kept = kept_samples(signal, _MOST_POINTS)
+        panel.plot(signal.times_ps[kept] / scale, signal.volts[kept], color=colour, linewidth=1.2, label=rail)
         if rail not in device.rails:
             continue
         least_mv, _, most_mv = device.range_mv(rail)
@@ -119,13 +109,11 @@ def _draw_rails(panel: "Axes", device: Device, trace: Trace, rails: list[str], s
 
 def _draw_pins(panel: "Axes", trace: Trace, pins: list[str], scale: int) -> None:
     for row, name in enumerate(pins):
-        signal = trace.logic[name]
-        times_ps, levels = _thinned(
-            np.append(signal.times_ps, signal.end_ps), np.append(signal.values, signal.values[-1])
-        )
-        panel.step(
-            times_ps / scale, 0.7 * (levels > 0) - row - 0.35, where="post", color="#333333", linewidth=0.9
-        )
+        starts_ps, ends_ps, values, busy = kept_stays(trace.logic[name], _MOST_POINTS)
+        times, floor = np.append(starts_ps, ends_ps[-1]) / scale, -row - 0.35
+        panel.stairs(floor + 0.7 * (values > 0), times, baseline=None, color="#333333", linewidth=0.9)
+        blocks = np.column_stack((starts_ps, ends_ps - starts_ps))[busy] / scale
+        panel.broken_barh(blocks.tolist(), (floor, 0.7), color="#333333", linewidth=0.9)
     panel.set_yticks(-np.arange(len(pins)), pins)
 
 

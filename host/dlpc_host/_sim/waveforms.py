@@ -1,7 +1,7 @@
 """Draws a board's records as signals, edge by edge."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +55,23 @@ def draw(board: Board, profile: Profile, every_pass: bool, every_pin: bool = Tru
     if board.host_transfers and (every_pin or board.device.has("host_waits")):
         drawing.i2c(every_pass)
     analog = {name: rail.signal(end_ps) for name, rail in board.rails.items()}
-    return Trace(pulled_up(board.device, drawing.logic, analog), analog | drawing.mbrst(), 0, end_ps)
+    logic, repeats_ps = pulled_up(board.device, drawing.logic, analog), _undrawn_ps(board, played)
+    return Trace(logic, analog | drawing.mbrst(), 0, end_ps, repeats_ps=repeats_ps)
+
+
+def _undrawn_ps(board: Board, played: list[Stretch]) -> tuple[tuple[int, int], ...]:
+    """The holes between the passes that are drawn, other than those in which nothing played."""
+    beginnings_ps = {record.start_ps for record in board.player.records}
+    passes_ps = [
+        (start_ps, start_ps + stretch.playback.period_ps)
+        for stretch in played
+        for start_ps in stretch.starts_ps.tolist()
+    ]
+    return tuple(
+        (end_ps, next_ps)
+        for (_, end_ps), (next_ps, _) in pairwise(passes_ps)
+        if end_ps < next_ps and next_ps not in beginnings_ps
+    )
 
 
 def draw_mirror_signals(board: Board, profile: Profile, stretch: Stretch) -> Trace:

@@ -228,6 +228,7 @@ class Trace:
     start_ps: int
     end_ps: int
     gaps_ps: tuple[tuple[int, int], ...] = ()  # Stretches in which nothing was recorded.
+    repeats_ps: tuple[tuple[int, int], ...] = ()  # An emulation's passes that repeat, and were left undrawn.
 
     def pieces(self) -> list["Trace"]:
         """What lies between the gaps."""

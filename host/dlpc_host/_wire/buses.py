@@ -18,6 +18,11 @@ class Words(NamedTuple):
     lengths: Ints
     starts_ps: Ints
 
+    @property
+    def ends_ps(self) -> Ints:
+        """When each word's last bit was sampled."""
+        return self.samples_ps[self.firsts + self.lengths - 1]
+
     def read(self, line: Logic, delay_bits: int = 0) -> list[bytes]:
         """Each word as a line carried it, padded with zeros to whole bytes."""
         sizes = (self.lengths + 7) // 8

@@ -68,7 +68,7 @@ def name_groups(mask: int) -> str:
 def lsif_commands(device: Device, profile: Profile, clock: Clock, data: Logic) -> Commands:
     frames, masks = frame_format(device, profile), group_masks(device, profile)
     words = lsif_words(clock, data, frames)
-    last_bits_ps = words.samples_ps[words.firsts + words.lengths - 1].tolist()
+    last_bits_ps = words.ends_ps.tolist()
     rows, receivers_on_ps, valid = [], [], 0
     for raw, length, time_ps in zip(words.read(data), words.lengths.tolist(), last_bits_ps, strict=True):
         frame = frames.parse(raw)

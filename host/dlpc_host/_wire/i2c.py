@@ -15,6 +15,7 @@ class I2cTransfer(NamedTuple):
     """From a start, or a repeated one, to the next start or stop. The address byte is `data[0]`."""
 
     start_ps: int
+    end_ps: int
     data: bytes
     acknowledged: list[bool]
     spare_bits: int
@@ -37,7 +38,8 @@ def i2c_transfers(clock: Logic, data: Logic) -> list[I2cTransfer]:
         [clock.at(np.minimum(data.edges_ps + lag_ps, clock.end_ps)) == 1 for lag_ps in (-1, _SKEW_PS)], axis=0
     )
     marks_ps, starts = data.edges_ps[framing], data.values[1:][framing] == 0
-    bounds = clock.rises_ps.searchsorted(np.append(marks_ps, clock.end_ps + 1))
+    marks_ps = np.append(marks_ps, clock.end_ps + 1)
+    bounds = clock.rises_ps.searchsorted(marks_ps)
     levels, transfers = data.at(clock.rises_ps) == 1, []
     for index in np.flatnonzero(starts).tolist():
         bits = levels[bounds[index] : bounds[index + 1]]
@@ -45,5 +47,6 @@ def i2c_transfers(clock: Logic, data: Logic) -> list[I2cTransfer]:
         spare_bits = max(len(bits) % 9 - 1, 0)  # One clock prepares the stop.
         if len(rows) or spare_bits:
             sent = np.packbits(rows[:, :8]).tobytes()
-            transfers.append(I2cTransfer(int(marks_ps[index]), sent, (~rows[:, 8]).tolist(), spare_bits))
+            start_ps, end_ps = marks_ps[index : index + 2].tolist()
+            transfers.append(I2cTransfer(start_ps, end_ps, sent, (~rows[:, 8]).tolist(), spare_bits))
     return transfers

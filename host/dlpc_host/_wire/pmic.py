@@ -69,6 +69,7 @@ class Access(NamedTuple):
 
 class Frame(NamedTuple):
     time_ps: int
+    end_ps: int
     bits: int
     sent: bytes
     answered: bytes | None  # None if that line was not captured.
@@ -101,9 +102,8 @@ def frames(logic: Mapping[str, Logic]) -> list[Frame]:
         falls_ps = falls_ps[falls_ps > rises_ps.min(initial=logic[CLOCK].end_ps)]
         just_before_ps = np.maximum(falls_ps - max(logic[CLOCK].resolution_ps, 1), rises_ps[: len(falls_ps)])
         answers = words._replace(samples_ps=just_before_ps).read(logic[FROM_PMIC])
-    return list(
-        map(Frame, words.starts_ps.tolist(), words.lengths.tolist(), words.read(logic[TO_PMIC]), answers)
-    )
+    spans = words.starts_ps.tolist(), words.ends_ps.tolist(), words.lengths.tolist()
+    return list(map(Frame, *spans, words.read(logic[TO_PMIC]), answers))
 
 
 def meaning(device: Device, frame: Frame) -> str:

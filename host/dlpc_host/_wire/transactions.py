@@ -24,6 +24,7 @@ class Transaction(NamedTuple):
     """Bits are padded with zeros to whole bytes. `error` says what is wrong with the framing."""
 
     time_ps: int
+    end_ps: int
     bus: str
     bits: int
     data: bytes
@@ -74,9 +75,9 @@ def _control(
     for bus, key, words in chips:
         describe = cache(_Describer(device, profile, key).describe)
         lines = [words.read(logic[line], delay_bits) for line in device.read_lines if line in logic]
-        rows = zip(words.starts_ps.tolist(), words.lengths.tolist(), words.read(data), *lines, strict=True)
-        for time_ps, bits, sent, *replies in rows:
-            yield Transaction(time_ps, bus, bits, sent, *describe(bits, sent, tuple(replies)))
+        spans = words.starts_ps.tolist(), words.ends_ps.tolist(), words.lengths.tolist()
+        for time_ps, end_ps, bits, sent, *replies in zip(*spans, words.read(data), *lines, strict=True):
+            yield Transaction(time_ps, end_ps, bus, bits, sent, *describe(bits, sent, tuple(replies)))
 
 
 def _runs(clock: Clock, rising: bool) -> Words:
@@ -124,14 +125,13 @@ def _power(device: Device, logic: dict[str, Logic]) -> Iterator[Transaction]:
             f"{frame.bits} bits, not a header and whole bytes" if frame.bits % 8 or frame.bits < 24 else ""
         )
         replies = (frame.answered,) if frame.answered else ()
-        yield Transaction(
-            frame.time_ps, "SPI", frame.bits, frame.sent, replies, pmic.meaning(device, frame), error
-        )
+        meaning = pmic.meaning(device, frame)
+        yield Transaction(frame.time_ps, frame.end_ps, "SPI", frame.bits, frame.sent, replies, meaning, error)
 
 
 def _host(device: Device, logic: dict[str, Logic]) -> Iterator[Transaction]:
     commands, asked = protocol(device), ""
-    for start_ps, data, acknowledged, spare_bits in i2c_transfers(logic["SCL"], logic["SDA"]):
+    for start_ps, end_ps, data, acknowledged, spare_bits in i2c_transfers(logic["SCL"], logic["SDA"]):
         meaning, error = "", f"{spare_bits} bits after the last byte" if spare_bits else ""
         if data:
             address, reading = divmod(data[0], 2)
@@ -141,4 +141,4 @@ def _host(device: Device, logic: dict[str, Logic]) -> Iterator[Transaction]:
                 meaning += f": {'reply to ' * reading}{asked}" if asked else ""
             if not all(acknowledged[:1] if reading else acknowledged):
                 error = "not acknowledged"
-        yield Transaction(start_ps, "I2C", 8 * len(data), data, (), meaning, error)
+        yield Transaction(start_ps, end_ps, "I2C", 8 * len(data), data, (), meaning, error)
