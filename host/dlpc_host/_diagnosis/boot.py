@@ -76,7 +76,9 @@ class Attempt:
         """With no pull-up, or no supply, HOST_IRQ is low in reset too. So only a fall out of reset counts."""
         pin = self.device.chip.ready_pin or ""
         released_ps = (self.came_ps("RESETZ") or self.from_ps) + self.blur_ps
-        stopped_ps = min(map(self.went_ps, ("RESETZ", *self.device.core_rails[: self.device.has("init_us")])))
+        stopped_ps = self.went_ps("RESETZ")
+        if self.device.has("init_us"):  # With a PMIC, the controller shares the DMD's core rail.
+            stopped_ps = min(stopped_ps, self.went_ps(self.device.core_rails[0]))
         return [span for span in self.spans(pin, 0) if released_ps < span[0] < stopped_ps - self.blur_ps]
 
     @cached_property
@@ -106,7 +108,8 @@ class Attempt:
     def _all_up(self, key: str, title: str, names: tuple[str, ...]) -> Stage:
         times_ps = [self.came_ps(name) for name in names if self.has(name)]
         seen_ps = [time_ps for time_ps in times_ps if time_ps is not None]
-        return Stage(key, title, names, bool(times_ps), max(seen_ps) if seen_ps == times_ps != [] else None)
+        last_ps = None if None in times_ps else max(seen_ps, default=None)
+        return Stage(key, title, names, bool(times_ps), last_ps)
 
     def _talked(self) -> Stage:
         wires = [self.trace.logic[name] for name in (pmic.SELECT, pmic.CLOCK) if self.has(name)]

@@ -66,7 +66,7 @@ _LOOKS = (
     ("early_stop", "given_up", ""),
 )
 _FAILED_BOOT = ("idle", "looped", "stalled", "dropped")
-_OF_A_PMIC = ("lock_out", "pmic_overheat")
+_OF_A_PART = ("lock_out", "pmic_overheat", "blank_secondary")
 
 
 class Cause(NamedTuple):
@@ -76,31 +76,41 @@ class Cause(NamedTuple):
     seen: frozenset[tuple[str, bool]]
 
 
+class _Fit(NamedTuple):
+    cause: Cause
+    stops_the_boot: bool
+    contradictions: int
+    reported: bool  # By a chip's own status.
+
+
 def likely_causes(device: Device, clues: Mapping[str, Clue]) -> list[Cause]:
-    """A failed boot is explained by the looks that contradict it least. The others must fit wholly."""
-    faults = {kind for part in device.parts() for kind in part.faults}
-    scored = []
-    for kind, symptom, signs in _LOOKS:
-        impossible = kind in (*_OF_A_PMIC, "blank_secondary") and kind not in faults
-        if impossible or symptom not in clues or not clues[symptom].holds:
-            continue
-        wanted = {sign.lstrip("-"): sign[0] != "-" for sign in (symptom, *signs.split())}
-        answers = {key: clues[key].holds for key in wanted if key in clues}
-        against = sum(answer not in (None, wanted[key]) for key, answer in answers.items())
-        seen = {key: wanted[key] for key, answer in answers.items() if answer == wanted[key]}
-        texts = [clues[key].text for key in seen if clues[key].text]
-        unknown = {key: wanted[key] for key, answer in answers.items() if answer is None}
-        cause = Cause(kind, list(dict.fromkeys(texts)), unknown, frozenset(seen.items()))
-        told = any(key.startswith("says_") and value for key, value in seen.items())
-        scored.append((symptom in _FAILED_BOOT, against, told, cause))
-    least = min((against for failed, against, _, _ in scored if failed), default=0)
-    fitting = [
-        (not failed, not told, cause) for failed, against, told, cause in scored if against <= least * failed
+    """Of what stops a boot, those that are contradicted least; of the rest, those that are not at all."""
+    possible = {kind for part in device.parts() for kind in part.faults}
+    fits = [
+        _fit(kind, symptom, signs, clues)
+        for kind, symptom, signs in _LOOKS
+        if (kind in possible or kind not in _OF_A_PART) and symptom in clues and clues[symptom].holds
     ]
+    least = min((fit.contradictions for fit in fits if fit.stops_the_boot), default=0)
     by_kind: dict[str, Cause] = {}
-    for _, _, cause in sorted(fitting, key=lambda entry: entry[:2]):
-        by_kind.setdefault(cause.kind, cause)
+    for fit in sorted(fits, key=lambda fit: (not fit.stops_the_boot, not fit.reported)):
+        if fit.contradictions <= (least if fit.stops_the_boot else 0):
+            by_kind.setdefault(fit.cause.kind, fit.cause)
     return list(by_kind.values())
+
+
+def _fit(kind: str, symptom: str, signs: str, clues: Mapping[str, Clue]) -> _Fit:
+    wanted = {sign.lstrip("-"): sign[0] != "-" for sign in (symptom, *signs.split())}
+    answers = {key: clues[key].holds for key in wanted if key in clues}
+    seen = {key: wanted[key] for key, answer in answers.items() if answer == wanted[key]}
+    unknown = {key: wanted[key] for key, answer in answers.items() if answer is None}
+    evidence = dict.fromkeys(clues[key].text for key in seen if clues[key].text)
+    return _Fit(
+        Cause(kind, list(evidence), unknown, frozenset(seen.items())),
+        stops_the_boot=symptom in _FAILED_BOOT,
+        contradictions=len(answers) - len(seen) - len(unknown),
+        reported=any(key.startswith("says_") and value for key, value in seen.items()),
+    )
 
 
 def telling_signals(first: Cause, second: Cause, clues: Mapping[str, Clue]) -> list[str]:

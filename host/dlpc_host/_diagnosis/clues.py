@@ -16,12 +16,14 @@ from dlpc_host._wire.i2c import HOST_ADDRESSES, I2cTransfer, i2c_transfers
 REACHED, IMPLIED, MISSED, NOT_CAPTURED, NO_TIME = "reached", "implied", "missed", "not captured", "no time"
 
 # All assumed.
-_SLOWER, _SLACK_PS = 1.5, 20 * PS_PER_MS  # A stage is missed only when it is well overdue.
+_SLOWER = 1.5  # A stage is missed only when it is well overdue.
+_SLACK_PS = 20 * PS_PER_MS
 _ALONE_PS = 100 * PS_PER_US  # Rails that are switched off together leave their ranges closer than this.
 _WARNING_PS = 200 * PS_PER_US  # Rails that lose their supply with the warning leave sooner than this.
 _USUAL_INIT_PS = 500 * PS_PER_MS
 _COLLAPSE_PS = 2 * PS_PER_MS  # In an orderly stop the core rails outlast the others by more.
 _STANDBY_PS = 200 * PS_PER_MS
+
 _AFTER_THE_DMD = (ENABLED, LEADER, HIGH)
 # Bits of the DLPC34xx's system status (DLPU081B).
 _STATUS_BITS = {"says_dmd": 1, "says_training": 1 << 2, "says_mismatch": 1 << 28}
@@ -110,7 +112,7 @@ class Clues:
         loops = (len(releases) > 1 and attempt.has(device.run_pin)) or len(releases) > 2
         found["looped"] = Clue(
             loops if attempt.has("RESETZ") else None,
-            f"RESETZ rose {len(releases)} times" * loops,
+            f"RESETZ rose {len(releases)} times" if loops else "",
             ("RESETZ",),
         )
         woke, pin = bool(attempt.spans(device.warning_pin)), device.warning_pin
@@ -125,53 +127,54 @@ class Clues:
         return found
 
     def _of_the_drop(self) -> dict[str, Clue]:
-        attempt, device, blur_ps = self._attempt, self._device, self._blur_ps
-        pin, first_ps, left_ps = device.warning_pin, self._first_leaves_ps, self._left_ps
+        attempt, device, pin = self._attempt, self._device, self._device.warning_pin
+        first_ps, left_ps = self._first_leaves_ps, self._left_ps
         high_ps = min([left_ps.get(rail, AFTER) for rail in device.high_rails])
         core_ps = min([left_ps.get(rail, AFTER) for rail in device.core_rails] + [attempt.went_ps("RESETZ")])
         collapsed = high_ps < AFTER and core_ps - high_ps < _COLLAPSE_PS
-        warned = self._warning_ps + (max(_WARNING_PS, blur_ps) if collapsed else 0) < first_ps
+        warned = self._warning_ps + (max(_WARNING_PS, self._blur_ps) if collapsed else 0) < first_ps
         alone = self._left_alone()
-        unasked = self._down_ps + blur_ps < self._stop_ps
-        if not attempt.has(device.run_pin):
-            unasked &= (
-                warned or collapsed or bool(alone) or any(row.status == NO_TIME for row in self.progress)
-            )
-        elif device.has("standby_us") and not (
-            warned or alone
-        ):  # A stop by command shows on no pin at first.
-            unasked &= self._stop_ps - self._down_ps > _STANDBY_PS
-        dropped = unasked or (collapsed and not warned and high_ps - self._stop_ps < _COLLAPSE_PS)
-        what = min(left_ps, key=left_ps.__getitem__) if first_ps in left_ps.values() else "RESETZ"
-        ready_pin = device.chip.ready_pin or ""
-        answers = any(end_ps > self._down_ps + 10 * PS_PER_MS for _, end_ps in attempt.ready_spans)
+        cut_short = collapsed and not warned and high_ps - self._stop_ps < _COLLAPSE_PS
+        dropped = cut_short or self._went_unasked(warned or bool(alone), collapsed)
+
+        first = min(left_ps, key=left_ps.__getitem__) if first_ps in left_ps.values() else "RESETZ"
+        warning = f"{pin} fell first" if warned else f"{pin} gave no warning"
+        shows_the_core = high_ps < AFTER and any(map(attempt.has, (*device.core_rails, "RESETZ")))
         return {
             "dropped": Clue(
-                dropped, f"{what if first_ps < AFTER else pin} went down {self._at(self._down_ps)}"
+                dropped, f"{first if first_ps < AFTER else pin} went down {self._at(self._down_ps)}"
             ),
             "warned": Clue(
-                dropped and warned if attempt.has(pin) else None,
-                f"{pin} fell first" if dropped and warned else f"{pin} gave no warning" * dropped,
-                (pin,),
+                dropped and warned if attempt.has(pin) else None, warning if dropped else "", (pin,)
             ),
             "alone": Clue(
                 bool(alone) if len(left_ps) > 1 else None,
-                f"{alone} left its range before anything else moved" * bool(alone),
+                f"{alone} left its range before anything else moved" if alone else "",
                 device.high_rails,
             ),
             "collapsed": Clue(
-                collapsed
-                if high_ps < AFTER and any(map(attempt.has, (*device.core_rails, "RESETZ")))
-                else None,
+                collapsed if shows_the_core else None,
                 "the controller's own supply " + ("went at the same time" if collapsed else "stayed"),
                 device.core_rails[:1],
             ),
-            "answers": Clue(
-                answers if attempt.has(ready_pin) else None,
-                f"{ready_pin} {'was low' if answers else 'stayed high'} afterwards",
-                (ready_pin,) if ready_pin else (),
-            ),
+            "answers": self._answers_afterwards(),
         }
+
+    def _went_unasked(self, looks_faulty: bool, collapsed: bool) -> bool:
+        if self._down_ps + self._blur_ps >= self._stop_ps:
+            return False
+        if not self._attempt.has(self._device.run_pin):
+            return looks_faulty or collapsed or any(row.status == NO_TIME for row in self.progress)
+        if self._device.has("standby_us") and not looks_faulty:  # A stop by command shows on no pin at first.
+            return self._stop_ps - self._down_ps > _STANDBY_PS
+        return True
+
+    def _answers_afterwards(self) -> Clue:
+        if not (pin := self._device.chip.ready_pin):
+            return Clue(None, "")
+        answers = any(end_ps > self._down_ps + 10 * PS_PER_MS for _, end_ps in self._attempt.ready_spans)
+        text = f"{pin} {'was low' if answers else 'stayed high'} afterwards"
+        return Clue(answers if self._attempt.has(pin) else None, text, (pin,))
 
     def _left_alone(self) -> str:
         """A rail that went by itself. Those that a controller lowers together, and first, do not count."""
@@ -211,17 +214,8 @@ class Clues:
         early = [each for each in transfers if each.start_ps < until_ps and not each.acknowledged[0]]
         text = f"the host got no answer {self._at(early[0].start_ps)}, during the boot" if early else ""
         found = {"early": Clue(bool(early), text, lines)}
-        replies = [
-            int.from_bytes(reply.data[1:5], "little")
-            for asked, reply in pairwise(transfers)
-            if asked.data[1:] == b"\xd1" and reply.data[0] & 1 and len(reply.data) >= 5
-        ]
-        for key, bit in (
-            _STATUS_BITS.items() if getattr(self._device, "host_commands", "") == "dlpc34xx" else ()
-        ):
-            status = reduce(or_, replies, 0)
-            text = f"command D1 gave {status.to_bytes(4, 'little').hex(' ')}"
-            found[key] = Clue(bool(status & bit) if replies else None, text, ("command D1 on I2C",))
+        if getattr(self._device, "host_commands", "") == "dlpc34xx":
+            found |= _of_the_system_status(transfers)
         return found
 
     def _transfers(self) -> Iterator[I2cTransfer]:
@@ -230,3 +224,17 @@ class Clues:
             ours = transfer.data and transfer.data[0] >> 1 in HOST_ADDRESSES
             if ours and attempt.from_ps <= transfer.start_ps < attempt.until_ps:
                 yield transfer
+
+
+def _of_the_system_status(transfers: list[I2cTransfer]) -> dict[str, Clue]:
+    replies = [
+        int.from_bytes(reply.data[1:5], "little")
+        for asked, reply in pairwise(transfers)
+        if asked.data[1:] == b"\xd1" and reply.data[0] & 1 and len(reply.data) >= 5
+    ]
+    status = reduce(or_, replies, 0)
+    text = f"command D1 gave {status.to_bytes(4, 'little').hex(' ')}"
+    return {
+        key: Clue(bool(status & bit) if replies else None, text, ("command D1 on I2C",))
+        for key, bit in _STATUS_BITS.items()
+    }

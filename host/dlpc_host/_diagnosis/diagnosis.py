@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dlpc.devices.description import Device
 from dlpc_host._bench.bench import Bench, rig_of
-from dlpc_host._diagnosis.boot import HIGH, LEADER, READY, attempts
+from dlpc_host._diagnosis.boot import HIGH, LEADER, READY, Attempt, attempts
 from dlpc_host._diagnosis.causes import Cause, likely_causes, telling_signals
 from dlpc_host._diagnosis.clues import IMPLIED, NO_TIME, REACHED, Clues, Progress
 from dlpc_host._rules.findings import FAIL, PASS, UNCHECKED
@@ -29,9 +29,7 @@ def diagnose(device: Device, trace: Trace) -> Diagnosis:
     sound_ps, tried = _sound_times_ps(device), attempts(device, trace)
     each = [(attempt, Clues(attempt, sound_ps)) for attempt in tried]
     judged = [(attempt, clues, likely_causes(device, clues.found)) for attempt, clues in each]
-    attempt, clues, causes = min(
-        judged, key=lambda one: (bool(one[1].found["given_up"].holds), not one[2], not _is_whole(one[1]))
-    )
+    attempt, clues, causes = min(judged, key=_interest)
     rivals = [cause for cause in causes if {("stalled", True), ("dropped", True)} & cause.seen][:_COMPARED]
     alike = [(a.kind, b.kind, telling_signals(a, b, clues.found)) for a, b in combinations(rivals, 2)]
     wanted = [name for _, _, names in alike for name in names]
@@ -43,6 +41,12 @@ def diagnose(device: Device, trace: Trace) -> Diagnosis:
     probe_next = [name for name in dict.fromkeys(wanted) if not attempt.has(name)]
     verdict = FAIL if causes else PASS if _is_whole(clues) else UNCHECKED
     return Diagnosis(verdict, attempt.from_ps, len(tried), clues.progress, causes, alike, probe_next)
+
+
+def _interest(judged: tuple[Attempt, Clues, list[Cause]]) -> tuple[bool, bool, bool]:
+    """The least is the attempt to describe."""
+    _, clues, causes = judged
+    return bool(clues.found["given_up"].holds), not causes, not _is_whole(clues)
 
 
 def _is_whole(clues: Clues) -> bool:

@@ -17,7 +17,7 @@ from dlpc_host._exec.server import Server
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.interrupts import handling
 
-_LONGEST_FOLDER = 70  # A socket's path has about 100 bytes.
+_LONGEST_FOLDER_BYTES = 70  # A socket's path has about 100 bytes.
 _STAND_INS = {
     "dev/gpiochip0": "",
     "dev/i2c-1": "",
@@ -40,11 +40,7 @@ def require_runnable(name: str) -> None:
 
 
 def run_command(words: Sequence[str], emulation: Emulation, header: Header) -> Ending:
-    usual = tempfile.gettempdir()
-    suits = len(os.fsencode(usual)) < _LONGEST_FOLDER and not {" ", ":"} & set(
-        usual
-    )  # Those split LD_PRELOAD.
-    with tempfile.TemporaryDirectory(prefix="dlpc-", dir=usual if suits else "/tmp") as name:
+    with tempfile.TemporaryDirectory(prefix="dlpc-", dir=_scratch_folder()) as name:
         folder = Path(name)
         _furnish(folder)
         preloads = f"{os.environ.get('LD_PRELOAD', '')} {library.build(folder)}".strip()
@@ -57,11 +53,15 @@ def run_command(words: Sequence[str], emulation: Emulation, header: Header) -> E
     return Ending(128 - status if status < 0 else status, [*server.warnings, *unused])
 
 
-def _supervise(words: Sequence[str], settings: dict[str, str], server: Server) -> int:
-    """The terminal sends Ctrl-C to the command as well, and SIGTERM is passed on.
+def _scratch_folder() -> str:
+    """A space or a colon would split LD_PRELOAD."""
+    usual = tempfile.gettempdir()
+    suits = len(os.fsencode(usual)) < _LONGEST_FOLDER_BYTES and " " not in usual and ":" not in usual
+    return usual if suits else "/tmp"
 
-    Either way it is reported.
-    """
+
+def _supervise(words: Sequence[str], settings: dict[str, str], server: Server) -> int:
+    """Ctrl-C reaches the command by itself and SIGTERM is passed on, so a report always follows."""
     try:
         process = subprocess.Popen(words, env=settings, close_fds=False)
     except OSError as error:

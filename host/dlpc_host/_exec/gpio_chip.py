@@ -4,6 +4,7 @@ import errno
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from dlpc_host._bench.header import LINES, Header
 from dlpc_host._exec.files import Answer, OpenFile, refusal
@@ -17,9 +18,17 @@ _USED, _ACTIVE_LOW, _INPUT, _OUTPUT, _RISING, _FALLING, _, _, _PULL_UP = (1 << b
 _WALL_CLOCK = 1 << 11
 _OLD_FLAGS = {1: _INPUT, 2: _OUTPUT, 4: _ACTIVE_LOW, 32: _PULL_UP}
 _FLAGS_ATTRIBUTE, _VALUES_ATTRIBUTE = 1, 2
+_ROSE, _FELL = 1, 2
 _MOST_LINES = 64
 
 Setup = tuple[int, int]  # A line's flags, and its value if it is an output.
+
+
+class Starts(NamedTuple):
+    """What the program's clocks read at the bench's zero."""
+
+    wall_ns: int
+    steady_ns: int
 
 
 @dataclass
@@ -28,7 +37,7 @@ class Chip:
 
     header: Header
     adopt: Callable[[int, OpenFile], Callable[[bytes], object]]
-    starts_ns: tuple[int, int]  # The wall clock and the steady clock, at the bench's zero.
+    starts_ns: Starts
     owners: dict[int, "Lines"] = field(default_factory=dict)
     flags: dict[int, int] = field(default_factory=dict)
 
@@ -74,11 +83,9 @@ class ChipFile(OpenFile):
             raise refusal(errno.EINVAL)
         owner, name = self._chip.owners.get(line), self._chip.header.pins.get(line, "").encode()
         flags = self._chip.flags.get(line, _INPUT)
-        return (
-            (line, flags | _USED, name, owner.consumer)
-            if owner
-            else (line, flags & (_INPUT | _OUTPUT), name, b"")
-        )
+        if owner:
+            return line, flags | _USED, name, owner.consumer
+        return line, flags & (_INPUT | _OUTPUT), name, b""
 
 
 class Lines(OpenFile):
@@ -145,9 +152,10 @@ class Lines(OpenFile):
         rose = level != bool(flags & _ACTIVE_LOW)
         if flags & (_RISING if rose else _FALLING):
             self._events[line] += 1
-            time_ns = self._chip.starts_ns[not flags & _WALL_CLOCK] + time_ps // PS_PER_NS
+            wall_ns, steady_ns = self._chip.starts_ns
+            time_ns = (wall_ns if flags & _WALL_CLOCK else steady_ns) + time_ps // PS_PER_NS
             counts = sum(self._events.values()), self._events[line]
-            event = struct.pack("=Q4I24x", time_ns, 2 - rose, line, *counts)
+            event = struct.pack("=Q4I24x", time_ns, _ROSE if rose else _FELL, line, *counts)
             self._send(event[:12] + bytes(4) if self._old else event)
 
 

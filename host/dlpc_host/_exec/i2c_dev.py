@@ -13,10 +13,8 @@ _RETRIES, _TIMEOUT, _ADDRESS, _TEN_BITS, _FUNCTIONS, _FORCE_ADDRESS, _COMBINED, 
 _SMBUS = 0x720
 _QUICK, _BYTE, _BYTE_DATA, _WORD, _CALL, _BLOCK, _OLD_I2C_BLOCK, _BLOCK_CALL, _I2C_BLOCK = range(9)
 _PLAIN_AND_SMBUS = 0x0EFF_0009
-_READ_FLAG, _UNSUPPORTED_FLAGS = (
-    0x0001,
-    0x0410,
-)  # The second: ten-bit addresses, and a length from the target.
+_READ_FLAG = 0x0001
+_UNSUPPORTED_FLAGS = 0x0410  # Ten-bit addresses, and a length from the target.
 _MESSAGE = struct.Struct("=3H")
 _BLOCK_BYTES = 32
 _crc = crcmod.predefined.mkCrcFun("crc-8")

@@ -16,7 +16,7 @@ from dlpc_host._bench.emulation import Emulation
 from dlpc_host._bench.header import Header
 from dlpc_host._exec import library
 from dlpc_host._exec.files import Answer, OpenFile, refusal
-from dlpc_host._exec.gpio_chip import Chip, ChipFile, Lines
+from dlpc_host._exec.gpio_chip import Chip, ChipFile, Lines, Starts
 from dlpc_host._exec.i2c_dev import I2cDevice
 from dlpc_host._exec.timekeeper import Timekeeper, Wait
 from dlpc_host._inputs.units import PS_PER_NS
@@ -32,13 +32,12 @@ _READS_OF_PINS = (0x08, 0x0E)
 
 class Server:
     def __init__(self, emulation: Emulation, header: Header, folder: Path) -> None:
-        self.warnings: dict[str, None] = {}
+        self.warnings: list[str] = []
         self.was_used = False
         self._emulation = emulation
         now_ns = emulation.now_ps // PS_PER_NS
-        self._chip = Chip(
-            header, self._adopt, (time.time_ns() - now_ns, max(time.monotonic_ns() - now_ns, 1))
-        )
+        starts_ns = Starts(time.time_ns() - now_ns, max(time.monotonic_ns() - now_ns, 1))
+        self._chip = Chip(header, self._adopt, starts_ns)
         self._time = Timekeeper(emulation, self._chip)
         self._threads: dict[socket.socket, int] = {}  # Each connection's process.
         self._sockets: dict[int, socket.socket] = {}  # By handle, as are the files.
@@ -150,9 +149,9 @@ class Server:
 
     def _inspect(self, name: str) -> None:
         if reason := library.obstacle(shutil.which(name) or name):
-            self.warnings[f"the command ran {name}, which {reason}, so it could not reach the emulator"] = (
-                None
-            )
+            warning = f"the command ran {name}, which {reason}, so it could not reach the emulator"
+            if warning not in self.warnings:
+                self.warnings.append(warning)
 
 
 def _receive(connection: socket.socket) -> bytes | None:

@@ -88,9 +88,9 @@ class Timekeeper:
             heard_s = self._heard_s
             self._advance(min(now_ps + real_ps, self._next_ps()))
             self._heard_s = heard_s
-        return (
-            _LOOK_S if expects and now_s < self._heard_s + _GRACE_S else _REST_S / 5 if expects else _REST_S
-        )
+        if not expects:
+            return _REST_S
+        return _LOOK_S if now_s < self._heard_s + _GRACE_S else _REST_S / 5
 
     def _watched(self) -> dict[int, str]:
         pins = self._chip.header.pins

@@ -21,8 +21,9 @@ def build(target: Path, sources: Sequence[Path], options: Sequence[str], purpose
     kept = cache / f"{target.stem}-{digest.hexdigest()[:16]}{target.suffix}"
     if os.path.isfile(kept):
         return Path(shutil.copy(kept, target))
-    compiler = shlex.split(os.environ.get("CC", "")) or [*filter(shutil.which, ("cc", "gcc", "clang"))][:1]
-    if not compiler or not shutil.which(compiler[0]):
+    usual = next(filter(shutil.which, ("cc", "gcc", "clang")), "cc")
+    compiler = shlex.split(os.environ.get("CC", "")) or [usual]
+    if not shutil.which(compiler[0]):
         raise InputError(f"the first use of {purpose} compiles a little C: install gcc or clang, or set CC")
     files = [str(source) for source in sources if source.suffix == ".c"]
     words = [*compiler, *options, "-o", str(target), *files, "-ldl"]

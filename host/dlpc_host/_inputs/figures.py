@@ -19,7 +19,8 @@ class Form(NamedTuple):
 
     def read(self, typed: Any) -> Any:
         if not self.length:
-            if typed not in self.words if self.words else not isinstance(typed, str):
+            fits = typed in self.words if self.words else isinstance(typed, str)
+            if not fits:
                 raise InputError(f"must be {' or '.join(map(str, self.words)).lower() or 'text'}")
             return typed
         values = tuple(typed) if isinstance(typed, list | tuple) else (typed,)
@@ -150,8 +151,10 @@ def slots(bus: str, core_rails: tuple[str, ...], high_rails: tuple[str, ...]) ->
     found = {
         f"{rail}.{name}": slot for rail in core_rails + high_rails for name, slot in _OF_EACH_RAIL.items()
     }
-    found |= _TWO_CORE_RAILS if len(core_rails) > 1 else {}
-    found |= _THREE_HIGH_RAILS if len(high_rails) > 1 else {}
+    if len(core_rails) > 1:
+        found |= _TWO_CORE_RAILS
+    if len(high_rails) > 1:
+        found |= _THREE_HIGH_RAILS
     return found | _BY_BUS[bus] | _EVERY_DMD
 
 

@@ -38,16 +38,13 @@ class Table:
         try:
             yield
         except InputError as error:
-            place = self._place(key)
-            raise InputError(f"{self._origin}: {place + ': ' if place else ''}{error}") from None
+            raise self.refuse(key, str(error)) from None
 
     def refuse(self, key: str, cause: str) -> InputError:
         return InputError(": ".join(filter(None, (self._origin, self._place(key), cause))))
 
     def allow(self, keys: Iterable[str], what: str = "key") -> "Table":
         valid, entries = tuple(keys), {}
-        if not self._entries.keys() - valid:
-            return self
         with self.blame():
             for typed, value in self._entries.items():
                 key = choose(str(typed), valid, what)
@@ -137,8 +134,6 @@ def _level(typed: Any) -> bool:
 
 
 def parse_integer(typed: Any, least: int, most: int) -> int:
-    if type(typed) is int and least <= typed <= most:
-        return typed
     text = str(typed).strip()
     try:
         value = int(text) if text.isdecimal() else int(text, 0)

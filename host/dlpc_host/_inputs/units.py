@@ -2,7 +2,6 @@
 
 import math
 import re
-from functools import lru_cache
 
 from dlpc_host._inputs.errors import InputError, choose
 
@@ -57,7 +56,6 @@ def parse_duration_ps(typed: str | float) -> int:
     return round(seconds * PS_PER_S)
 
 
-@lru_cache(1024)
 def format_quantity(value: float, unit: str) -> str:
     """Write a value to four digits, with the prefix that suits it."""
     if unit in ("s", "Hz") and value:

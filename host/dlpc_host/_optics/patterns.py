@@ -1,5 +1,6 @@
 """A pattern's pixels: from the block in flash, read with none of the firmware's code, or from video."""
 
+import math
 import struct
 
 import numpy as np
@@ -24,12 +25,10 @@ def stored_pattern(flash: Flash, device: Device, set_number: int, index: int) ->
     (set_at,) = fields("<I", sets_at + 4 + 4 * set_number)
     count, by_column, depth = fields("3B", set_at)
     controllers = 2 if device.has("dual_controller") else 1
-    width, skipped = (
-        device.columns // controllers,
-        0 if by_column else getattr(device, "pattern_row_offset", 0),
-    )
+    width = device.columns // controllers
+    skipped = 0 if by_column else getattr(device, "pattern_row_offset", 0)
     bits = skipped + (width if by_column else device.rows)
-    pattern_bytes, halves = depth * 4 * -(-bits // 32), []
+    pattern_bytes, halves = depth * 4 * math.ceil(bits / 32), []
     for controller in range(controllers):
         data = flash.read(
             PATTERNS_AT + set_at + 8 + (controller * count + index) * pattern_bytes, pattern_bytes

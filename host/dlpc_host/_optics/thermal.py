@@ -57,7 +57,7 @@ def limits(device: Device, array_c: float, light: Light, duty: float | None) -> 
     least_c, any_duty_c, most_c = device.array_temperature_c
     figure = "array_temperature_c"
     yield _against(device, "thermal.array_max", "the array", array_c, most_c, "C", figure)
-    yield _against(device, "thermal.array_min", "the array", array_c, least_c, "C", figure, sign=-1)
+    yield _against(device, "thermal.array_min", "the array", array_c, least_c, "C", figure, at_most=False)
     if duty is not None and round(duty, 2) == 0.5:
         yield _against(device, "thermal.derating", "the array", array_c, most_c, "C", figure)
     elif any_duty_c < array_c <= most_c:
@@ -121,10 +121,17 @@ def _not_given(device: Device, rule_id: str, figure: str, flag: str) -> RuleResu
 
 
 def _against(
-    device: Device, rule_id: str, what: str, value: float, limit: float, unit: str, figure: str, sign: int = 1
+    device: Device,
+    rule_id: str,
+    what: str,
+    value: float,
+    limit: float,
+    unit: str,
+    figure: str,
+    at_most: bool = True,
 ) -> RuleResult:
-    margin = sign * (limit - value)
-    needs = f"{'at most' if sign > 0 else 'at least'} {format_quantity(limit, unit)}"
+    margin = limit - value if at_most else value - limit
+    needs = f"{'at most' if at_most else 'at least'} {format_quantity(limit, unit)}"
     message = f"{what} is {format_quantity(value, unit)}; {device.name} needs {needs}"
     return RuleResult(
         rule_id, PASS if margin >= 0 else FAIL, message, device.source(figure), value, limit, margin, unit

@@ -41,8 +41,12 @@ class TiCallbacks:
 
         sent, opcode_bytes = bytes(command), getattr(protocol, "OpcodeLength", 1)
         opcode, data = sent[:opcode_bytes], sent[opcode_bytes:]
-        header = getattr(protocol, "CommandDestination", packets.APPLICATION) | packets.HAS_LENGTH
-        header |= packets.WANTS_REPLY | packets.READ * reading | packets.LONG_OPCODE * (opcode_bytes > 1)
+        destination = getattr(protocol, "CommandDestination", packets.APPLICATION)
+        header = destination | packets.HAS_LENGTH | packets.WANTS_REPLY
+        if reading:
+            header |= packets.READ
+        if opcode_bytes > 1:
+            header |= packets.LONG_OPCODE
         self._bus.write(bytes([header]) + opcode + len(data).to_bytes(2, "little") + data)
         reply = self._bus.read(3 + max(most, 1))
         if reply[0] & packets.ERROR:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from dlpc_host._bench.bench import PATIENCE_S, Bench, emulation_of, rig_of
 from dlpc_host._bench.header import Header
-from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S
+from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, PS_PER_US
 
 CONSTANTS = {
     **{"LOW": 0, "HIGH": 1, "OUT": 0, "IN": 1, "BOARD": 10, "BCM": 11, "TEGRA_SOC": 1000, "CVM": 1001},
@@ -28,6 +28,7 @@ FUNCTIONS = (
 )
 
 _OUT, _IN, _PULL_UP, _RISING, _FALLING = 0, 1, 22, 31, 32
+_PIN_READ_PS = 20 * PS_PER_US  # Reading takes time, or a driver that spins on a pin would spin for ever.
 
 Channels = int | Iterable[int]
 Callback = Callable[[int], object]
@@ -42,10 +43,7 @@ def _is_wanted(edge: int, level: bool) -> bool:
 
 
 class Gpio:
-    """Channels are as the driver numbers them, in any mode.
-
-    Callbacks run in the driver's sleeps and calls.
-    """
+    """Channels are as the driver numbers them, in any mode. Callbacks run in its sleeps and calls."""
 
     def __init__(self, bench: Bench, header: Header) -> None:
         self._bench, self._rig, self._header = bench, rig_of(bench), header
@@ -94,7 +92,7 @@ class Gpio:
 
     def input(self, channel: int) -> int:
         self._require_set_up(channel)
-        self.sleep_until(self._rig.now_ps + PS_PER_MS // 50)
+        self.sleep_until(self._rig.now_ps + _PIN_READ_PS)
         return int(self._header.read(channel))
 
     def cleanup(self, channel: Channels | None = None) -> None:

@@ -135,7 +135,8 @@ def host_libraries(bench: Bench, pins: Mapping[int, str] | None = None) -> Itera
     for name, real in before.items():
         if real:
             swaps[id(real)] = _MODULES[name]
-            swaps |= {id(real.SMBus): SMBus} if hasattr(real, "SMBus") else {}
+            if hasattr(real, "SMBus"):
+                swaps[id(real.SMBus)] = SMBus
     ours = (*_TOOLS, *sys.stdlib_module_names, *_MODULES)
     drivers = [module for name, module in list(sys.modules.items()) if name.partition(".")[0] not in ours]
     _uses.append(use)
@@ -147,4 +148,5 @@ def host_libraries(bench: Bench, pins: Mapping[int, str] | None = None) -> Itera
         _uses.remove(use)
         for name, real in before.items():
             sys.modules.pop(name, None)
-            sys.modules.update({name: real} if real else {})
+            if real:
+                sys.modules[name] = real
