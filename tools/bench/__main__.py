@@ -1,24 +1,25 @@
-"""Measures each piece of work beside its peer, and prints a Markdown table."""
+"""Measures each piece of work beside its peer, and prints a Markdown table. A miss is status 1."""
 
 import argparse
-import cProfile
-import pstats
 import sys
 import tempfile
-from contextlib import nullcontext
 from pathlib import Path
 
 from tools.bench import captures, emulation
+from tools.bench.measure import Stopwatch
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
+        captures.table,
+        captures.binary,
+        captures.vcd,
+        captures.decode,
+        captures.delta,
+        emulation.cycle,
+        emulation.flash,
         emulation.scp,
         emulation.frames,
-        emulation.cycle,
-        captures.delta,
-        captures.decode,
-        captures.table,
         emulation.start,
     )
 }
@@ -27,21 +28,22 @@ BENCHMARKS = {
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    parser.add_argument("--profile", action="store_true", help="also show where the time goes; this slows it")
+    parser.add_argument("--cpu", action="store_true", help="count processor time, for a machine that is busy")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the captures there, to profile on")
     arguments, missed = parser.parse_args(), 0
     for name in set(arguments.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {name!r}")
     print("| Work | dlpc-emu | Beside | Ratio | Target | |\n|---|---|---|---|---|---|")
     for name in arguments.names or BENCHMARKS:
-        profile = cProfile.Profile()
-        with tempfile.TemporaryDirectory() as folder, profile if arguments.profile else nullcontext():
-            for row in BENCHMARKS[name](Path(folder)):
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = (arguments.keep or Path(scratch)).resolve() / name
+            folder.mkdir(parents=True, exist_ok=True)
+            for row in BENCHMARKS[name](folder, Stopwatch(arguments.cpu)):
                 target = f"{'at most' if row.at_most else 'at least'} {row.target:g}"
-                cells = (*row[:3], f"{row.ratio:.3g}", target, "met" if row.met else "**missed**")
+                ratio = f"{row.ratio:.3g}" if row.ratio < 100 else f"{row.ratio:,.0f}"
+                cells = (row.work, row.ours, row.beside, ratio, target, "met" if row.met else "**missed**")
                 print("|", " | ".join(cells), "|", flush=True)
                 missed += not row.met
-        if arguments.profile:
-            pstats.Stats(profile).strip_dirs().sort_stats("cumulative").print_stats(40)
     return bool(missed)
 
 

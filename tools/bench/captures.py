@@ -1,134 +1,95 @@
 """The checker and the readers beside the tools that people use now."""
 
 import re
-import sys
 from collections.abc import Iterator
 from pathlib import Path
-from random import Random
 
 import numpy as np
-import pyarrow
-import pyarrow.csv
 
 from dlpc import devices
 from dlpc.wire import DEFAULT_PROFILE
-from dlpc_host import Bench
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import Finding
 from dlpc_host._rules.levels import apart
-from dlpc_host._trace.instrument import EXACT
-from dlpc_host._trace.signals import Analog, Floats, Trace
-from tools.bench.measure import DLPC, Row, best_process, best_s
+from dlpc_host._trace.signals import Analog, Trace
+from tools.bench import files
+from tools.bench.measure import DLPC, Command, Row, Stopwatch, python
 
-_VCD_BYTES = 20e6
-_TURNS = 7
-
-
-def _rails(count: int) -> dict[str, Floats]:
-    """A good DLP4710 cycle of 100 ms, with a scope's noise."""
-    rng, time_s = np.random.default_rng(1), np.arange(count) * (0.1 / count)
-    columns: dict[str, Floats] = {"time": time_s}
-    for rail, level_v, on_s in (
-        ("VDD", 1.8, 0.005),
-        ("VOFFSET", 10, 0.01),
-        ("VBIAS", 18, 0.02),
-        ("VRESET", -14, 0.02),
-    ):
-        ramps = np.interp(time_s, [on_s, on_s + 0.002, 0.098 - on_s, 0.1 - on_s], [0, level_v, level_v, 0])
-        columns[rail] = (ramps + rng.uniform(-0.01, 0.01, count)).round(4)
-    return columns
+_LONG_SAMPLES = 10_000_000
 
 
-def delta(folder: Path) -> Iterator[Row]:
+def _check_rails(path: Path) -> Command:
+    """It ends with an error unless both subjects are proven."""
+    maps = [f"--map={rail}=CH{number}" for number, rail in enumerate(files.RAILS, 1)]
+    return DLPC, "check", "DLP4710", path, *maps, "--tie", "VDDI=VDD", "--require", "power-up,power-down"
+
+
+def table(folder: Path, watch: Stopwatch) -> Iterator[Row]:
+    long = files.write_table(folder / "long.csv", files.noisy_rails(_LONG_SAMPLES))
+    short = files.write_table(folder / "short.csv", files.noisy_rails(_LONG_SAMPLES // 10))
+    load = python(f"import polars; polars.read_csv({str(long)!r})")
+    ours, peer, tenth = watch.in_turn(_check_rails(long), load, _check_rails(short))
+    work = "Checking a table of 10 million rows"
+    yield Row(work, str(ours), f"polars {peer}", ours.seconds / peer.seconds, 1.5, at_most=True)
+    yield Row("Its memory", f"{ours.peak_mb:.0f} MB", "1 GB", ours.peak_mb / 1000, 1, at_most=True)
+    yield Row(
+        "Its growth", str(ours), f"{tenth} at 1 million", ours.seconds / tenth.seconds, 10, at_most=True
+    )
+
+
+def binary(folder: Path, watch: Stopwatch) -> Iterator[Row]:
+    rails = files.noisy_rails(_LONG_SAMPLES, decimals=3)
+    paths = {
+        "Tektronix .isf": files.write_tektronix(folder / "scope.isf", rails),
+        "Keysight .bin": files.write_keysight(folder / "scope.bin", rails),
+    }
+    as_table = files.write_table(folder / "scope.csv", rails)
+    peer, *each = watch.in_turn(*map(_check_rails, (as_table, *paths.values())))
+    for kind, ours in zip(paths, each, strict=True):
+        work = f"Checking 10 million samples a rail in a {kind}"
+        yield Row(work, str(ours), f"as a table {peer}", ours.seconds / peer.seconds, 0.5, at_most=True)
+
+
+def vcd(folder: Path, watch: Stopwatch) -> Iterator[Row]:
+    path = files.write_scp(folder / "scp.vcd", 70e6)
+    load = python(f"import pywellen; [v.signal for v in pywellen.Waveform({str(path)!r}).all_vars()]")
+    ours, peer = watch.in_turn((DLPC, "check", "DLP470NE", path, "--require", "bus"), load)
+    work = f"Checking SCP in a VCD of {path.stat().st_size / 1e6:.0f} MB"
+    yield Row(work, str(ours), f"pywellen {peer}", ours.seconds / peer.seconds, 2, at_most=True)
+
+
+def decode(folder: Path, watch: Stopwatch) -> Iterator[Row]:
+    path = files.write_scp(folder / "scp.vcd", 20e6)
+    spi = "spi:clk=SCPCLK:mosi=SCPDI:miso=SCPDO:cs=SCPENZ:cpha=1:wordsize=32"
+    # sigrok expands a VCD into samples, so it is given the coarsest that still decode: one every 250 ns.
+    sigrok = "sigrok-cli", "-I", "vcd:downsample=250000", "-i", path, "-P", spi, "-A", "spi=mosi-data"
+    ours, peer = watch.in_turn((DLPC, "decode", "DLP470NE", path), sigrok, turns=3)
+    decoded = [int(word, 16) for word in re.findall(rb"  SCP  (\w+)", ours.output)]
+    assert decoded == [int(word, 16) for word in re.findall(rb"spi-1: (\w+)", peer.output)]
+    work = f"Decoding SCP from a VCD of {path.stat().st_size / 1e6:.0f} MB"
+    yield Row(work, str(ours), f"sigrok-cli {peer}", peer.seconds / ours.seconds, 3)
+
+
+def delta(folder: Path, watch: Stopwatch) -> Iterator[Row]:
     import rtamt
 
-    count = 1_000_000
-    columns, times_ps = _rails(count), np.arange(count) * 100_000
-    analog = {rail: Analog(times_ps, columns[rail], EXACT) for rail in ("VBIAS", "VOFFSET")}
-    trace, margins_v = Trace({}, analog, 0, int(times_ps[-1])), []
+    count, pair = 1_000_000, ("VBIAS", "VOFFSET")
+    rails, times_ps, margins_v = files.noisy_rails(count), np.arange(count) * 100_000, []
 
     def ours() -> None:
+        trace = Trace({}, {rail: Analog(times_ps, rails[rail]) for rail in pair}, 0, int(times_ps[-1]))
         evidence = Evidence(devices.find("DLP4710"), trace, DEFAULT_PROFILE)
-        (finding,) = apart("bias_offset_delta_mv", evidence, "VBIAS", "VOFFSET")
+        (finding,) = apart("bias_offset_delta_mv", evidence, *pair)
         assert isinstance(finding, Finding)
         margins_v.append(finding.margin)
 
     spec = rtamt.StlDiscreteTimeSpecification()
-    for rail in analog:
+    for rail in pair:
         spec.declare_var(rail, "float")
     spec.spec = "always(abs(VBIAS - VOFFSET) <= 10.5)"
     spec.parse()
-    data = {"time": list(range(count)), **{rail: columns[rail].tolist() for rail in analog}}
-    seconds, peer_s = best_s(ours, 9), best_s(lambda: margins_v.append(spec.evaluate(data)[0][1]))
+    data = {"time": list(range(count)), **{rail: rails[rail].tolist() for rail in pair}}
+    ours_s, peer_s = watch.calls_s(ours, lambda: margins_v.append(spec.evaluate(data)[0][1]))
     assert np.ptp(margins_v) < 1e-6
-    yield Row(
-        "`delta.bias_offset`, a million samples",
-        f"{1000 * seconds:.1f} ms",
-        f"rtamt {peer_s:.2f} s",
-        peer_s / seconds,
-        50,
-    )
-
-
-def decode(folder: Path) -> Iterator[Row]:
-    path = folder / "scp.vcd"
-    _write_scp(path)
-    ours = best_process(DLPC, "decode", "DLP470NE", path)
-    spi = "spi:clk=SCPCLK:mosi=SCPDI:miso=SCPDO:cs=SCPENZ:cpha=1:wordsize=32"
-    # sigrok expands a VCD into samples, so it is given the coarsest that still decode: one every 250 ns.
-    peer = best_process(
-        "sigrok-cli", "-I", "vcd:downsample=250000", "-i", path, "-P", spi, "-A", "spi=mosi-data"
-    )
-    decoded = [int(word, 16) for word in re.findall(rb"  SCP  (\w+)", ours.output)]
-    assert decoded == [int(word, 16) for word in re.findall(rb"spi-1: (\w+)", peer.output)]
-    work = f"Decoding SCP from a {path.stat().st_size / 1e6:.0f} MB VCD"
-    yield Row(
-        work, f"{ours.seconds:.2f} s", f"sigrok-cli {peer.seconds:.2f} s", peer.seconds / ours.seconds, 3
-    )
-
-
-def _write_scp(path: Path) -> None:
-    """Only the four wires of the bus, since sigrok cannot read a VCD's real numbers."""
-    from dlpc_host._trace.vcd import write_vcd
-
-    rng, device = Random(1), devices.find("DLP470NE")
-    with Bench(device.name) as bench:
-        bench.power_up()
-        for _ in range(int(_VCD_BYTES / 2780)):
-            bench.write_register("scratch", rng.getrandbits(16))
-        bench.advance("1 ms")
-        trace = bench._rig.trace()
-    wires = {name: signal for name, signal in trace.logic.items() if name.startswith("SCP")}
-    write_vcd(path, device, Trace(wires, {}, trace.start_ps, trace.end_ps))
-
-
-def _write_table(path: Path, rows: int) -> None:
-    columns = _rails(rows)
-    columns["time"] = columns["time"].round(10)
-    pyarrow.csv.write_csv(pyarrow.table(columns), path)
-
-
-def table(folder: Path) -> Iterator[Row]:
-    path = folder / "scope.csv"
-    _write_table(path, 1_000_000)
-    check = (DLPC, "check", "DLP4710", path, "--tie", "VDDI=VDD", "--require", "power-up,power-down")
-    small = best_process(*check)
-    _write_table(path, 10_000_000)
-    load = f"import polars; polars.read_csv({str(path)!r})"
-    ours, peer_times_s = [], []
-    for _ in range(_TURNS):  # In turn, so that a drift in the machine's speed reaches both.
-        ours.append(best_process(*check, repeats=1))
-        peer_times_s.append(best_process(sys.executable, "-c", load, repeats=1).seconds)
-    large, peer_s = min(ours), min(peer_times_s)
-    beside = f"`polars.read_csv` {peer_s:.2f} s"
-    yield Row(
-        "Checking a CSV of 10 million rows",
-        f"{large.seconds:.2f} s",
-        beside,
-        large.seconds / peer_s,
-        1.5,
-        True,
-    )
-    yield Row("Its memory", f"{large.peak_mb:.0f} MB", "1 GB", large.peak_mb / 1000, 1, True)
-    ratio = large.seconds / small.seconds
-    yield Row("Its growth", f"{large.seconds:.2f} s", f"{small.seconds:.2f} s at 1 million", ratio, 10, True)
+    work = "`delta.bias_offset` on a million samples"
+    yield Row(work, f"{1000 * ours_s:.1f} ms", f"rtamt {peer_s:.2f} s", peer_s / ours_s, 50)

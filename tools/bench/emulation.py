@@ -6,84 +6,80 @@ from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
+from dlpc import devices
 from dlpc_host import Bench
-from tools.bench.measure import DLPC, Row, best_process, best_s
+from dlpc_host._bench.bench import emulation_of
+from tools.bench import sessions
+from tools.bench.measure import DLPC, Command, Row, Stopwatch, python
 
 _WRITES, _PEER_FRAMES = 5000, 1000
+_MOST_FLASH_S = 9.4  # A tenth of what the writes alone take at 100 kHz.
 
 
-def scp(folder: Path) -> Iterator[Row]:
+def _session(name: str, device: str) -> Command:
+    return sys.executable, sessions.__file__, name, device
+
+
+def cycle(folder: Path, watch: Stopwatch) -> Iterator[Row]:
+    names = devices.names()
+    each = watch.in_turn(*(_session("power_cycles", name) for name in names), turns=3)
+    for name, ours in zip(names, each, strict=True):
+        ours_ms, emulated_ms = (1000 * s / sessions.CYCLES for s in (ours.seconds, float(ours.output)))
+        work = f"A checked power cycle with a PMIC, {name}"
+        yield Row(work, f"{ours_ms:.1f} ms", f"{emulated_ms:,.0f} ms emulated", emulated_ms / ours_ms, 50)
+
+
+def flash(folder: Path, watch: Stopwatch) -> Iterator[Row]:
+    (ours,) = watch.in_turn(_session("flash_update", "DLP3010LC"), turns=3)
+    work = "Programming and verifying a 1 MB flash image"
+    yield Row(work, str(ours), f"{_MOST_FLASH_S} s", ours.seconds / _MOST_FLASH_S, 1, at_most=True)
+
+
+def frames(folder: Path, watch: Stopwatch) -> Iterator[Row]:
+    short, long = watch.in_turn(*((DLPC, "run", "DLP4710", "--frames", count) for count in (600, 6000)))
+    yield Row("`dlpc run --frames 600`", str(short), "10 s emulated", 10 / short.seconds, 1)
+    ours, beside = f"{long.peak_mb:.0f} MB", f"{short.peak_mb:.0f} MB at 600"
+    yield Row("Its memory at 6,000 frames", ours, beside, long.peak_mb / short.peak_mb, 1.1, at_most=True)
+
+
+def scp(folder: Path, watch: Stopwatch) -> Iterator[Row]:
     from cocotb_tools.runner import get_runner
 
-    frames: list[str] = []
+    rng, sent = Random(1), list[bytes]()
+    values = [rng.getrandbits(16) for _ in range(_WRITES)]
 
     def ours() -> None:
         with Bench("DLP470NE") as bench:
             bench.power_up()
             assert all(bench.write_register("scratch", value) == value for value in values)
-            assert all(rule.status == "pass" for rule in bench.check().rules if rule.id.startswith("scp."))
-            frames[:] = [transfer.request.hex() for transfer in bench._emulation("").board.bus.transfers]
+            assert "bus" in bench.check().proven
+            sent[:] = [transfer.request for transfer in emulation_of(bench, "frames").board.bus.transfers]
 
-    rng = Random(1)
-    values = [rng.getrandbits(16) for _ in range(_WRITES)]
-    seconds = best_s(ours)
-    (folder / "frames.json").write_text(json.dumps(frames[-_PEER_FRAMES:]))
-    runner, log = get_runner("icarus"), folder / "cocotb.log"
-    runner.build(
-        sources=[Path(__file__).with_name("scp_target.v")],
-        hdl_toplevel="scp_target",
-        build_dir=folder,
-        log_file=log,
+    runner, log, source = (
+        get_runner("icarus"),
+        folder / "cocotb.log",
+        Path(__file__).with_name("scp_target.v"),
     )
-    sys.path.append(str(Path(__file__).parent))
-    peer_times_s = []
+    runner.build(sources=[source], hdl_toplevel="scp_target", build_dir=folder, log_file=log)
+    sys.path.append(str(source.parent))
+    rates, peer_rates = [], []
     for _ in range(3):
+        (ours_s,) = watch.calls_s(ours, turns=1)
+        rates.append(len(sent) / ours_s)
+        (folder / "frames.json").write_text(json.dumps([frame.hex() for frame in sent[-_PEER_FRAMES:]]))
         runner.test("scp_peer", "scp_target", build_dir=folder, log_file=log)
-        peer_times_s.append(float((folder / "seconds").read_text()))
-    rate, peer_rate = len(frames) / seconds, _PEER_FRAMES / min(peer_times_s)
-    yield Row(
-        "32-bit SCP frames, read back and checked",
-        f"{rate:,.0f}/s",
-        f"cocotb {peer_rate:,.0f}/s",
-        rate / peer_rate,
-        20,
+        peer_s = json.loads((folder / "seconds.json").read_text())["cpu" if watch.cpu else "elapsed"]
+        peer_rates.append(_PEER_FRAMES / peer_s)
+    rate, peer_rate = max(rates), max(peer_rates)
+    work = "32-bit SCP frames, read back and checked"
+    yield Row(work, f"{rate:,.0f}/s", f"cocotb {peer_rate:,.0f}/s", rate / peer_rate, 20)
+
+
+def start(folder: Path, watch: Stopwatch) -> Iterator[Row]:
+    targets = {"--help": 1.5, "run DLP4710": 5}
+    peer, *each = watch.in_turn(
+        python("import numpy"), *((DLPC, *words.split()) for words in targets), turns=9
     )
-
-
-def frames(folder: Path) -> Iterator[Row]:
-    short, long = (best_process(DLPC, "run", "DLP4710", "--frames", count) for count in (600, 6000))
-    yield Row("`run --frames 600`", f"{short.seconds:.2f} s", "10 s emulated", 10 / short.seconds, 1)
-    ratio = long.peak_mb / short.peak_mb
-    yield Row(
-        "Its memory at 6,000 frames",
-        f"{long.peak_mb:.0f} MB",
-        f"{short.peak_mb:.0f} MB at 600",
-        ratio,
-        1.1,
-        True,
-    )
-
-
-def cycle(folder: Path) -> Iterator[Row]:
-    def ours() -> float:
-        with Bench("DLP4710") as bench:
-            bench.power_up()
-            bench.power_down()
-            assert bench.check().ok
-            return bench.now
-
-    emulated_s, seconds = ours(), best_s(ours, 200)
-    beside = f"{1000 * emulated_s:.1f} ms emulated"
-    yield Row(
-        "A checked power cycle with no display", f"{1000 * seconds:.2f} ms", beside, emulated_s / seconds, 100
-    )
-
-
-def start(folder: Path) -> Iterator[Row]:
-    numpy_s = best_process(sys.executable, "-c", "import numpy", repeats=9).seconds
-    for words, target in ((["--help"], 1.5), (["run", "DLP4710"], 5)):
-        seconds = best_process(DLPC, *words, repeats=9).seconds
-        beside = f"`import numpy` {1000 * numpy_s:.0f} ms"
-        yield Row(
-            f"`dlpc {' '.join(words)}`", f"{1000 * seconds:.0f} ms", beside, seconds / numpy_s, target, True
-        )
+    for (words, target), ours in zip(targets.items(), each, strict=True):
+        times = f"{1000 * ours.seconds:.0f} ms", f"`import numpy` {1000 * peer.seconds:.0f} ms"
+        yield Row(f"`dlpc {words}`", *times, ours.seconds / peer.seconds, target, at_most=True)

@@ -14,7 +14,7 @@ async def bit_bang(target: Any) -> None:
     half, previous = Timer(1250, "ns"), 0
     target.SCPENZ.value, target.SCPCLK.value = 1, 0
     await half
-    began_s = time.perf_counter()
+    began_s, began_cpu_s = time.perf_counter(), time.process_time()
     for word in words:
         target.SCPENZ.value, answer = 0, 0
         await half
@@ -27,7 +27,8 @@ async def bit_bang(target: Any) -> None:
         await half
         assert answer == previous
         previous = word
-    Path("seconds").write_text(str(time.perf_counter() - began_s))
+    seconds = {"elapsed": time.perf_counter() - began_s, "cpu": time.process_time() - began_cpu_s}
+    Path("seconds.json").write_text(json.dumps(seconds))
 
 
 test = cocotb.test(bit_bang)
