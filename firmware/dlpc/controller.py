@@ -63,6 +63,7 @@ class Controller:
         self.standby = False  # Whether the host has asked for a stop by command, and not by the run pin.
         self.source: Program | None = None  # What `show` was last given.
         self.tend: Callable[[], None] | None = None  # Until the next start, it has each turn of the display.
+        self.before_start: Callable[[], None] | None = None  # It may refuse, by raising `Shutdown`.
         self.thermometer = Thermometer(hal, device)
         self._profile = profile
         self._link = Link(hal, device, self.path.codec, open_loop, profile["registers"])
@@ -85,6 +86,10 @@ class Controller:
     @open_loop.setter
     def open_loop(self, wanted: bool) -> None:
         self._link.open_loop = wanted
+
+    def allow_for(self, errors_mv: dict[str, int]) -> None:
+        """How far out the HAL's reading of each rail may be."""
+        self._rails.allow_for(errors_mv)
 
     async def run(self) -> None:
         """Run for ever. If this is cancelled, running it again repeats the step that was under way."""
@@ -204,6 +209,8 @@ class Controller:
         self.starts, self.found_id, self.windows = self.starts + 1, 0, []
         self._started_us = hal.ticks_us()
         self.override(None)
+        if self.before_start:
+            self.before_start()
 
     async def _core_up(self) -> None:
         await self._rails.raise_core()

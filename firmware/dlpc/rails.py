@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 RISE_TIMEOUT_US = 100_000
 DISCHARGE_TIMEOUT_US = 500_000
 OPEN_LOOP_RAMP_US = 10_000
+DOUBT_US = 5000  # For the end of a ramp that the readings are too coarse to show.
 
 
 class Rails:
@@ -26,6 +27,11 @@ class Rails:
         self._ranges_mv = {rail: device.range_mv(rail) for rail in device.rails}
         self._off_mv = device.started_mv // 2
         self._supervised: tuple[str, ...] = ()
+        self._errors_mv: dict[str, int] = {}
+
+    def allow_for(self, errors_mv: dict[str, int]) -> None:
+        """Readings may be this far out, so only one that is further from its range is a fault."""
+        self._errors_mv = errors_mv
 
     async def raise_core(self) -> None:
         await self._raise(self._device.core_rails)
@@ -75,6 +81,12 @@ class Rails:
         if detail:
             raise faults.Shutdown(faults.RAIL_TIMEOUT, detail)
         self._supervised += rails
+        if self._errors_mv and not all(self._surely_in_range(rail) for rail in rails):
+            await self._wait.at_least(DOUBT_US)
+
+    def _surely_in_range(self, rail: str) -> bool:
+        (least_mv, _, most_mv), error_mv = self._ranges_mv[rail], self._errors_mv.get(rail, 0)
+        return least_mv + error_mv <= self._hal.rail_mv(rail) <= most_mv - error_mv
 
     async def _lower(self, rails: tuple[str, ...]) -> None:
         """A rail that will not discharge is a fault, but the only safe course is to go on waiting."""
@@ -91,9 +103,9 @@ class Rails:
     def _unsettled(self, rails: tuple[str, ...]) -> str:
         """Describe the first rail that has not reached its range; empty if all have."""
         for rail in rails:
-            level_mv = self._hal.rail_mv(rail)
+            level_mv, error_mv = self._hal.rail_mv(rail), self._errors_mv.get(rail, 0)
             least_mv, nominal_mv, most_mv = self._ranges_mv[rail]
-            if not least_mv <= level_mv <= most_mv:
+            if not least_mv - error_mv <= level_mv <= most_mv + error_mv:
                 detail = f"{rail} is at {level_mv} mV, outside {least_mv} to {most_mv} mV"
                 if level_mv * nominal_mv > nominal_mv * nominal_mv:
                     raise faults.Shutdown(faults.RAIL_RANGE, detail)  # Too high: waiting would do harm.

@@ -51,6 +51,7 @@ TRANSITIONS: tuple[tuple[str, tuple[tuple[str, str], ...]], ...] = (
 )
 STATES = tuple(state for state, _ in TRANSITIONS)
 AT_REST = (OFF, FAULTED)
+STEADY = AT_REST + (DISPLAY,)  # In the others, nothing may hold the next step up.
 
 
 def next_state(state: str, event: str) -> str:

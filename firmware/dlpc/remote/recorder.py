@@ -1,5 +1,6 @@
 """A HAL that passes everything on to another, and notes for the bench what it set and what it measured."""
 
+from dlpc import states
 from dlpc.devices.description import Device
 from dlpc.hal import Hal
 from dlpc.parts import CLOCKED, OUTPUT, RESTS_HIGH
@@ -19,6 +20,9 @@ class Recorder:
     def __init__(self, hal: Hal, device: Device, measured_rails: tuple[str, ...]) -> None:
         self.events: list[tuple[int, str, int | str]] = []
         self.overflowed = False
+        self.errors_mv: dict[str, int] = {}  # How far out a rail's readings may be.
+        self.displayed_mv: dict[str, int] = {}  # The last readings of a display, to set beside a meter's.
+        self._displaying = False
         self._recording = False
         self._hal = hal
         self._device = device
@@ -39,6 +43,7 @@ class Recorder:
         """Begin with everything as it rests."""
         device = self._device
         self.events, self.overflowed, self._recording, self._noted = [], False, True, {}
+        self.displayed_mv, self._latest_mv = {}, {}
         self._rails = () if open_loop else self._measurable
         for pin in device.pins(OUTPUT, CLOCKED):
             self._note_pin(pin, pin in device.pins(RESTS_HIGH))
@@ -90,5 +95,8 @@ class Recorder:
 
     def report(self, state: str, cause: str) -> None:
         self._hal.report(state, cause)
+        if self._displaying:
+            self.displayed_mv = dict(self._latest_mv)
+        self._displaying = state == states.DISPLAY
         self.sample()
         self._note(self._hal.ticks_us(), state, cause)

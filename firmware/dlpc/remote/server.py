@@ -6,6 +6,7 @@ from dlpc import faults, sequences, states
 from dlpc.commands.port import HostPort
 from dlpc.controller import Controller
 from dlpc.hal import elapsed_us
+from dlpc.program import Program
 from dlpc.remote import framing
 from dlpc.remote.recorder import Recorder
 from dlpc.scheduler import ScheduleError
@@ -22,7 +23,7 @@ _MOST_REJECTIONS = 16
 _LONGEST_WRITE_BYTES = 2048
 
 
-class _Refusal(Exception):
+class Refused(Exception):
     pass
 
 
@@ -84,7 +85,7 @@ class Server:
             if not hasattr(self, "_on_" + name):
                 return [False, "unknown request"]
             return [True, getattr(self, "_on_" + name)(*request[1:])]
-        except (_Refusal, faults.Shutdown, ScheduleError, OSError) as error:
+        except (Refused, faults.Shutdown, ScheduleError, OSError) as error:
             return [False, str(error)[:200].replace("\x03", "")]
         except MemoryError:
             return [False, f"the jig has too little memory for this `{name}`"]
@@ -95,9 +96,23 @@ class Server:
         controller = self._controller
         return [controller.device.name, self._hal.bus_clock_hz, self._fingerprint, controller.state]
 
+    def _on_setup(self) -> "dict[str, Any]":
+        device, recorder = self._controller.device, self._recorder
+        return {
+            "controller": device.controller,
+            "pmic": device.pmic,
+            "errors_mv": recorder.errors_mv,
+            "displayed_mv": recorder.displayed_mv,
+        }
+
+    def _not_now(self) -> Exception:
+        controller = self._controller
+        because = f" ({controller.detail})" if controller.detail else ""
+        return Refused(f"the jig is in state {controller.state}{because}")
+
     def _on_start(self, open_loop: bool) -> int:
         if self._controller.state != states.OFF:
-            raise _Refusal(f"the jig is in state {self._controller.state}")
+            raise self._not_now()
         self._in_session, self._controller.open_loop = True, bool(open_loop)
         self._parts, self._rejections, self._unnoted = b"", [], 0
         start_us = self._hal.ticks_us()
@@ -119,23 +134,29 @@ class Server:
 
     def _on_set_pin(self, name: str, level: bool) -> int:
         if name not in (self._controller.device.run_pin, self._controller.device.warning_pin):
-            raise _Refusal("not an input")
+            raise Refused("not an input")
         self._hal.pull_pin(name, bool(level))
         self._recorder.sample()
         if self._hal.read_pin(name) != bool(level):
-            raise _Refusal(f"{name} did not follow: something else is driving it")
+            raise Refused(f"{name} did not follow: something else is driving it")
         return self._hal.ticks_us()
 
     def _on_read_pin(self, name: str) -> bool:
         return self._hal.read_pin(name)
 
     def _on_show(self, sequence: str, arguments: "list[Any]") -> None:
+        if self._controller.state not in states.STEADY:  # Compiling can take seconds.
+            raise self._not_now()
+        self._controller.show(self._compile(sequence, arguments))
+
+    def _compile(self, sequence: str, arguments: "list[Any]") -> Program:
         compilers: dict[str, Any] = {
             "video": sequences.video,
             "patterns": sequences.patterns,
             "idle": sequences.idle,
         }
-        self._controller.show(compilers[sequence](self._controller.path, *arguments))
+        program: Program = compilers[sequence](self._controller.path, *arguments)
+        return program
 
     def _on_access(self, target: int, address: int, value: int | None) -> list[int]:
         return self._controller.access(
@@ -145,7 +166,7 @@ class Server:
     def _on_i2c_part(self, data: str) -> None:
         parts, self._parts = self._parts + unhexlify(data), b""
         if len(parts) > _LONGEST_WRITE_BYTES:
-            raise _Refusal("a write is at most 2048 bytes")
+            raise Refused("a write is at most 2048 bytes")
         self._parts = parts
 
     def _on_i2c_write(self, data: str) -> bool:
@@ -160,6 +181,6 @@ class Server:
 
     def _on_i2c_read(self, count: int) -> str | None:
         if not 0 <= count <= 600:
-            raise _Refusal("a read is at most 600 bytes")
+            raise Refused("a read is at most 600 bytes")
         reply = self._port.read(count) if self._port else None
         return None if reply is None else hexlify(reply).decode()

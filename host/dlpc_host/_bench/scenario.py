@@ -6,11 +6,11 @@ from pathlib import Path
 
 from dlpc.devices.description import Device
 from dlpc.faults import CAUSES
+from dlpc.standing import STOPPED_ITSELF
 from dlpc_host._bench.bench import PATIENCE_S, STATES, find_register, input_pins, readable_pins
 from dlpc_host._bench.display import Display, parse_display
 from dlpc_host._bench.i2c import LONGEST_TRANSFER_BYTES, require_host_commands
 from dlpc_host._bench.rig import BenchError, Rig
-from dlpc_host._bench.standing import STOPPED_ITSELF
 from dlpc_host._inputs.tables import Table, load_table, parse_bytes
 from dlpc_host._inputs.units import PS_PER_S
 from dlpc_host._rules.catalogue import rules_for

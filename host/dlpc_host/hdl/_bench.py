@@ -12,7 +12,7 @@ from cocotb import simtime
 from cocotb.triggers import ReadOnly, Timer
 
 from dlpc import parts, states
-from dlpc_host._bench.standing import STATES
+from dlpc.standing import STATES
 from dlpc_host._inputs.devices import Named, find_device
 from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.tables import Settings, Table, settings_table

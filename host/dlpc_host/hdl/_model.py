@@ -7,7 +7,7 @@ from functools import partial
 from dlpc import parts, states
 from dlpc.devices.description import Device
 from dlpc.hal import DMD, MIRROR_DRIVER
-from dlpc_host._bench.standing import Standing
+from dlpc.standing import Standing
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_S, PS_PER_US, format_time
 from dlpc_host._rules.checker import check_captures

@@ -7,6 +7,7 @@ from typing import Any
 
 from dlpc import faults, parts, states
 from dlpc.devices.description import Device
+from dlpc.standing import Standing
 from dlpc_host._bench.display import Display, parse_display
 from dlpc_host._bench.guests.hal import GuestHal, GuestLoop
 from dlpc_host._bench.guests.library import Crash
@@ -14,7 +15,6 @@ from dlpc_host._bench.guests.loading import Firmware
 from dlpc_host._bench.guests.mends import mend_for
 from dlpc_host._bench.rig import UNPOWERED, NeedsOurController, Status
 from dlpc_host._bench.simulation import Simulation
-from dlpc_host._bench.standing import Standing
 from dlpc_host._inputs.code import described
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.tables import Table

@@ -1,9 +1,11 @@
 """Names the state of a board by its enables and rails, for firmware that does not say how it stands."""
 
-from collections.abc import Collection, Mapping
-
 from dlpc import faults, states
 from dlpc.devices.description import Device
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Collection, Mapping
 
 STOPPED_ITSELF = "stopped_itself"  # The cause of a power-down that no pin asked for.
 STATES = (
@@ -28,7 +30,7 @@ class Standing:
         self._asked_to_stop = ""  # Since this power-up began, however briefly.
 
     def update(
-        self, enabled: Collection[str], levels_mv: Mapping[str, int], running: bool, unwarned: bool
+        self, enabled: "Collection[str]", levels_mv: "Mapping[str, int]", running: bool, unwarned: bool
     ) -> None:
         """Given the rails that are switched on, every rail's level, and those of the run and warning pins."""
         lost, gained = self._enabled.difference(enabled), set(enabled) - self._enabled
@@ -43,7 +45,7 @@ class Standing:
         self._enabled, self._unwarned = set(enabled), unwarned
         self.state = self._on_the_way_up(levels_mv) if self._rising else self._on_the_way_down(levels_mv)
 
-    def _on_the_way_up(self, levels_mv: Mapping[str, int]) -> str:
+    def _on_the_way_up(self, levels_mv: "Mapping[str, int]") -> str:
         device = self._device
         if self.state == states.DISPLAY or all(
             rail in self._enabled and device.range_mv(rail)[0] <= levels_mv[rail] <= device.range_mv(rail)[2]
@@ -52,7 +54,7 @@ class Standing:
             return states.DISPLAY
         return states.CORE_UP if self._enabled.isdisjoint(device.high_rails) else states.HIGH_UP
 
-    def _on_the_way_down(self, levels_mv: Mapping[str, int]) -> str:
+    def _on_the_way_down(self, levels_mv: "Mapping[str, int]") -> str:
         device = self._device
         if any(
             rail in self._enabled or abs(levels_mv[rail]) > device.discharged_mv for rail in device.high_rails
