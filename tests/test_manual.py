@@ -1,29 +1,26 @@
 """The manual's commands and examples work, and its generated parts are current."""
 
+import inspect
+import os
 import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from dlpc import faults, states
+from dlpc_host import Bench
 from dlpc_host._bench.scenario import StepReader
 from dlpc_host._cli.main import COMMANDS
 from dlpc_host._sim import design
 from dlpc_host._sim.faults import KINDS
-from tests.support import ROOT
-from tests.support import program as installed
+from tests.support import ROOT, program
+from tests.support.manual import blocks, file_name, follow, furnish
 from tools.write_docs import PAGES, filled
 
-# What only a Pico can answer. Such a command must get as far as finding that it is not there.
-HARDWARE = {"/dev/ttyACM0": "cannot open the port", "RPI_PICO.uf2": "cannot read"}
-
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 @each_page
@@ -33,31 +30,29 @@ def test_the_generated_parts_are_current(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
 def test_the_commands_end_as_the_page_says(page, dlpc, tmp_path, monkeypatch):
+    def run(line):
+        name, *words = shlex.split(line, comments=True)
+        if name == "dlpc" and not re.search(r"[$|<>]", line):  # In this process, which is quicker.
+            status, out, err = dlpc(*words)
+            return status, out + err
+        program(name)
+        done = subprocess.run(line, shell=True, capture_output=True, text=True)
+        return done.returncode, done.stdout + done.stderr
+
     monkeypatch.chdir(tmp_path)
-    for folder in ("examples", "docs"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
-    for text in blocks(page, "toml"):
-        (tmp_path / text.split()[1]).write_text(text)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        program, *words = shlex.split(line, comments=True)
-        if program == "make":
-            assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
-        elif program == "ngspice":
-            subprocess.run([installed(program), *words], check=True, capture_output=True)
-        elif absent := next(filter(words.__contains__, HARDWARE), None):
-            result = dlpc(*(tmp_path / "absent" if word == absent else word for word in words))
-            assert HARDWARE[absent] in result.err, line
-        else:
-            promised = re.search(r"# exit (\d)", line)
-            assert dlpc(*words).status == (int(promised[1]) if promised else 0), line
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    follow(page, tmp_path, run)
 
 
 def test_the_python_examples_pass(tmp_path):
-    examples = [text for page in PAGES for text in blocks(page, "python")]
-    for number, text in enumerate(examples):
-        (tmp_path / f"test_example_{number}.py").write_text(text)
+    """Those that are named as files are run by their pages' commands."""
+    furnish(tmp_path, *PAGES)
+    examples = [text for page in PAGES for text in blocks(page, "python") if not file_name(text)]
+    names = [f"test_example_{number}.py" for number in range(len(examples))]
+    for name, text in zip(names, examples, strict=True):
+        (tmp_path / name).write_text(text)
     done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-m", "pytest", "-q", *names], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout
 
@@ -66,16 +61,27 @@ def test_the_python_examples_pass(tmp_path):
 def test_links_lead_somewhere(page):
     for path, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
-        assert target.exists()
-        assert not heading or f"# {heading.replace('-', ' ')}\n" in target.read_text().lower().replace(
-            "'", ""
-        )
+        assert target.exists(), path
+        assert not heading or heading in anchors(target), f"{path}#{heading}"
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text().lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_readme_lists_every_page():
+    listed = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in listed] == []
 
 
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("scenarios.md", [*KINDS, *StepReader.CHANGES, *StepReader.PROBES, *design.KEYS]),
+        ("scenarios.md", [key for keys in KINDS.values() for key in keys]),
+        ("pytest.md", [name for name in vars(Bench) if name[0] != "_" and name not in ("close", "device")]),
+        ("pytest.md", list(inspect.signature(Bench).parameters)[1:]),
         ("states.md", [*states.STATES, *faults.CAUSES]),
     ],
 )
@@ -91,4 +97,4 @@ def test_the_printed_wire_profile_is_the_default(dlpc, saved):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_gives_an_example(dlpc, command):
-    assert f"example:\n  dlpc {command} " in dlpc(command, "--help").out
+    assert re.search(rf"example:\n  dlpc {command}\s", dlpc(command, "--help").out)

@@ -20,12 +20,14 @@ from dlpc_host._diagnosis.causes import KINDS
 from dlpc_host._inputs.devices import with_pmic
 from dlpc_host._reports.figures import DEVICE_HEADINGS, FIGURE_HEADINGS, device_row, figure_rows
 from dlpc_host._rules.catalogue import RULES
+from tools import assumed
 
 ROOT = Path(__file__).parents[1]
 PAGES = (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
 
 _DEVICES = [devices.find(name) for name in devices.names()]
 _CHECK = ["check", "DLP4710", str(ROOT / "examples" / "captures" / "early-bias.csv")]
+_ASSUMED_HEADINGS = ("Figure", "Value", "Parts", "Why", "What would settle it")
 _MARKED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -57,9 +59,8 @@ def _figures() -> str:
             f"- `{name}`: {found.conflict}." for name, found in device.figures.items() if found.conflict
         ]
         parts += [f"## {device.name}", _table(FIGURE_HEADINGS, figure_rows(device))]
-        parts += ["Where the datasheet is unclear or contradicts itself:", "\n".join(conflicts)] * bool(
-            conflicts
-        )
+        if conflicts:
+            parts += ["Where the datasheet is unclear or contradicts itself:", "\n".join(conflicts)]
     return "\n\n".join(parts)
 
 
@@ -73,14 +74,12 @@ def _pmic_figures() -> str:
 
 
 def _rules() -> str:
-    def row(rule_id: str, summary: str, names: list[str]) -> list[str]:
-        return [f"`{rule_id}`", summary, "all" if len(names) == len(_DEVICES) else ", ".join(names)]
-
     rows = []
     for rule in RULES:
         fitted = [d.name for d in _DEVICES if rule.figure_of(with_pmic(d, "auto"))]
-        rows.append(row(rule.id, rule.summary, fitted))
-        rows[-1][-1] += "" if any(map(rule.figure_of, _DEVICES)) else ", with a PMIC"
+        which = "all" if len(fitted) == len(_DEVICES) else ", ".join(fitted)
+        condition = "" if any(map(rule.figure_of, _DEVICES)) else ", with a PMIC"
+        rows.append((f"`{rule.id}`", rule.summary, which + condition))
     return _table(("Rule", "What must hold", "Devices"), rows)
 
 
@@ -89,7 +88,8 @@ def _states() -> str:
     for state, exits in states.TRANSITIONS:
         for following in dict.fromkeys(to for _, to in exits):
             events = ", ".join(event for event, to in exits if to == following)
-            lines.append(f"    {state} --> {following}" + f": {events}" * (events != states.DONE))
+            label = "" if events == states.DONE else f": {events}"
+            lines.append(f"    {state} --> {following}{label}")
     return "\n".join([*lines, "```"])
 
 
@@ -141,12 +141,10 @@ def _efficiency_row(device: Device, fps: int) -> list[str]:
     def reached(mode: str) -> str:
         for bits in range(8, 0, -1):
             try:
-                return (
-                    f"{sequences.video(path, fps, bits, mode=mode).lit_fraction:.3f}"
-                    + f" ({bits} bits)" * (bits < 8)
-                )
+                lit = sequences.video(path, fps, bits, mode=mode).lit_fraction
             except ScheduleError:
                 continue
+            return f"{lit:.3f}" if bits == 8 else f"{lit:.3f} ({bits} bits)"
         return "none"
 
     bounds = (1 - 24 * path.flight_ns / frame_ns, 765 * unit_ns / frame_ns)
@@ -174,6 +172,11 @@ _PARTS: dict[str, Callable[[], str]] = {
     "wire": _wire,
     "commands": _commands,
     "efficiency": _efficiency,
+    "assumed_of_dmds": lambda: _table(_ASSUMED_HEADINGS, assumed.figure_rows(of_pmics=False)),
+    "assumed_of_pmics": lambda: _table(_ASSUMED_HEADINGS, assumed.figure_rows(of_pmics=True)),
+    "assumed_constants": lambda: _table(
+        ("Where", "Values", "What would settle them"), assumed.constant_rows()
+    ),
 }
 
 
