@@ -14,7 +14,7 @@ with atheris.instrument_imports(include=["dlpc", "dlpc_host"]):
     from dlpc_host import InputError
     from dlpc_host._bench import scenario
     from dlpc_host._fuzz import cases
-    from dlpc_host._fuzz.protocols import link_line
+    from dlpc_host._fuzz.oracles.lines import link_line
     from dlpc_host._inputs.tables import load_table
     from dlpc_host._readers import isf, sigrok, spice, stacked, vcd  # noqa: F401  The reader imports them late.
     from dlpc_host._readers.reader import read_capture

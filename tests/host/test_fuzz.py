@@ -6,11 +6,11 @@ from random import Random
 from xml.etree import ElementTree
 
 import pytest
+from dlpc_host._fuzz.bare_link import BareLink
 from hypothesis import given, settings
 
 from dlpc.controller import Controller
 from dlpc_host import InputError, fuzz
-from dlpc_host._fuzz.bare_link import BareLink
 from dlpc_host._fuzz.entry import make_subject
 from dlpc_host._fuzz.worker import Worker
 from dlpc_host.fuzz import strategies

@@ -60,11 +60,13 @@ def linked_board(scenario: Table, folder: Path) -> Table | None:
     return linked_table(scenario, "board", folder, design.KEYS)
 
 
-def parse_scenario(table: Table, device: Device, profile: Profile) -> Scenario:
+def parse_scenario(
+    table: Table, device: Device, profile: Profile, kind: "type[StepReader] | None" = None
+) -> Scenario:
     table.text("description", "")
     expect = table.table("expect", ("cause", "fails", "reaches", "never"))
     rule_ids = [rule.id for rule in rules_for(device)]
-    reader = StepReader(device, profile)
+    reader = (kind or StepReader)(device, profile)
     return Scenario(
         parse_display(table.table("display"), device, profile),
         [reader.read(step) for step in table.tables("step")],

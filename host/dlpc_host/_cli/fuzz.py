@@ -26,9 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--jobs", type=options.whole(0, 256), default=1, metavar="N", help="processes; 0 is one for each core"
     )
-    add("--target", action="append", default=[], help="sequences, frames, commands or link; repeatable")
+    add(
+        "--target", action="append", default=[], help="sequences, frames, commands, link or light; repeatable"
+    )
     add("--sweep", action="store_true", help="instead, lose power and fail each HAL call at every step")
     add("--max-failures", type=options.whole(1, 10_000), metavar="N", help="stop after so many")
+    add("--fail-fast", action="store_true", help="stop at the first failure")
     add("--out", type=Path, default=Path("dlpc-fuzz"), metavar="DIR", help="where to keep things (dlpc-fuzz)")
     add(
         "--corpus",
@@ -51,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.device,
             targets=arguments.target,
             jobs=arguments.jobs or os.cpu_count() or 1,
-            most_failures=arguments.max_failures,
+            most_failures=1 if arguments.fail_fast else arguments.max_failures,
             on_progress=lambda so_far: progress.show(_summary(so_far)),
             **options.given(
                 arguments,
@@ -76,7 +79,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _summary(result: Result) -> str:
     parts = [f"{result.cases:,} cases in {result.seconds:.0f} s"]
-    parts += [f"{len(result.transitions)} of {len(TRANSITIONS)} transitions"] * bool(result.transitions)
+    if result.transitions:
+        parts.append(f"{len(result.transitions)} of {len(TRANSITIONS)} transitions")
     return ", ".join([*parts, f"corpus {result.corpus}", f"{len(result.failures)} failed"])
 
 
@@ -85,10 +89,14 @@ def _missed(result: Result) -> list[str]:
 
 
 def _print(result: Result, verdict: str, arguments: argparse.Namespace) -> None:
-    flags = [(name, getattr(arguments, name)) for name in ("model", "driver", "port")]
+    flags = [(name, getattr(arguments, name)) for name in ("firmware", "model", "driver", "port")]
     flags += [("allow", name) for name in arguments.allow or ()]
     words = [word for name, value in flags if value for word in (f"--{name}", value)]
-    words += ["--stress"] * arguments.stress + ["--open-loop"] * arguments.open_loop
+    words += [
+        flag
+        for flag, given in (("--stress", arguments.stress), ("--open-loop", arguments.open_loop))
+        if given
+    ]
     for finding in result.failures:
         print(coloured("FAIL"), printable(f"{finding.kind}: {finding.message}"))
         again = printable(shlex.join(["dlpc", "replay", str(finding.file or "case.toml"), *words]))
@@ -107,7 +115,7 @@ def _print(result: Result, verdict: str, arguments: argparse.Namespace) -> None:
     )
     if result.transitions and _missed(result):
         print("transitions not taken:", ", ".join(_missed(result)))
-    ending = ", interrupted" * result.interrupted
+    ending = ", interrupted" if result.interrupted else ""
     print(f"{result.device}: {coloured(verdict.upper())} ({_summary(result)}; seed {result.seed}{ending})")
 
 

@@ -5,11 +5,12 @@ import sys
 from contextlib import AbstractContextManager, redirect_stdout
 from typing import Any
 
-from dlpc_host._cli.options import given
+from dlpc_host._cli.options import add_firmware, given
 
 
 def add_subject(parser: argparse.ArgumentParser) -> None:
     code = parser.add_argument_group("your own code, as MODULE:NAME or FILE.py:NAME")
+    add_firmware(code)
     code.add_argument(
         "--model", metavar="CODE", help="a device model or decoder: a frame's bytes in, bytes out"
     )
@@ -34,4 +35,4 @@ def keeping_json_clean(arguments: argparse.Namespace) -> AbstractContextManager[
 
 
 def subject_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
-    return given(arguments, ("model", "driver", "allow", "port", "open_loop", "stress"))
+    return given(arguments, ("firmware", "model", "driver", "allow", "port", "open_loop", "stress"))

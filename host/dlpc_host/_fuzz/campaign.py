@@ -20,7 +20,7 @@ from dlpc_host._fuzz.cases import Case
 from dlpc_host._fuzz.jig_safety import made_safe
 from dlpc_host._fuzz.outcome import ANSWERED, Edge, Failure
 from dlpc_host._fuzz.shrink import shrink
-from dlpc_host._fuzz.subject import FRAMES, MODEL, SEQUENCES, Subject
+from dlpc_host._fuzz.subject import COMMANDS, LINK, MODEL, SEQUENCES, Subject
 from dlpc_host._fuzz.sweep import sweep_cases
 from dlpc_host._fuzz.worker import Batch, News, Worker
 from dlpc_host._inputs.errors import InputError
@@ -32,9 +32,10 @@ TRANSITIONS = tuple(dict.fromkeys((state, to) for state, exits in states.TRANSIT
 
 # A round's size does not depend on the number of jobs, so neither does the result.
 _BATCHES_PER_ROUND = 30
-_CASES_PER_BATCH = {FRAMES: 300, MODEL: 50}
+_CASES_PER_BATCH = {MODEL: 50}
 _USUAL_CASES_PER_BATCH = 8
 _PARENTS_PER_BATCH = 8
+_TURNS = {SEQUENCES: 3, COMMANDS: 3, LINK: 2}  # These have the most to explore.
 
 
 @dataclass(frozen=True)
@@ -87,10 +88,13 @@ class Plan:
     out: Path | None = None
     read_corpora: tuple[Path, ...] = ()
     write_corpus: Path | None = None
+    shrinks: bool = True
 
 
 class Campaign:
-    def __init__(self, subject: Subject, plan: Plan, on_progress: Callable[[Result], object] = bool) -> None:
+    def __init__(
+        self, subject: Subject, plan: Plan, on_progress: Callable[[Result], object] | None = None
+    ) -> None:
         self._subject, self._plan, self._on_progress = subject, plan, on_progress
         self._result = Result(subject.device.name, plan.seed)
         self._corpus: dict[str, list[Case]] = {target: [] for target in plan.targets}
@@ -141,7 +145,8 @@ class Campaign:
     def _is_over(self) -> bool:
         plan, result = self._plan, self._result
         result.seconds = time.monotonic() - self._began_s
-        self._on_progress(result)
+        if self._on_progress:
+            self._on_progress(result)
         enough = plan.most_failures is not None and len(result.failures) >= plan.most_failures
         return enough or result.interrupted or (plan.seconds is not None and result.seconds >= plan.seconds)
 
@@ -153,13 +158,12 @@ class Campaign:
             yield [Batch(target, given=tuple(mine[at : at + size])) for at in range(0, len(mine), size)]
         if plan.sweep:
             return
-        # Whole sequences have the most to explore.
-        turns = plan.targets + [SEQUENCES] * 2 * (SEQUENCES in plan.targets)
+        turns = [target for turn in range(3) for target in plan.targets if turn < _TURNS.get(target, 1)]
         left = plan.cases
         for number in count_up():
             rng, known, batches = Random(f"{plan.seed} {number}"), frozenset(self._known), []
             for index in range(len(turns) if self._subject.port else _BATCHES_PER_ROUND):
-                target = turns[index % len(turns)]
+                target = turns[(number * _BATCHES_PER_ROUND + index) % len(turns)]
                 count = _CASES_PER_BATCH.get(target, size)
                 if plan.cases is not None and left is not None:
                     count = min(count, left, -(-plan.cases // _BATCHES_PER_ROUND))
@@ -167,9 +171,10 @@ class Campaign:
                 parents = (
                     rng.choices(self._corpus[target], k=_PARENTS_PER_BATCH) if self._corpus[target] else []
                 )
-                batches += [
-                    Batch(target, f"{plan.seed} {number} {index}", count, tuple(parents), (), known)
-                ] * bool(count)
+                if count:
+                    batches.append(
+                        Batch(target, f"{plan.seed} {number} {index}", count, tuple(parents), (), known)
+                    )
             if not batches:
                 return
             yield batches
@@ -180,8 +185,11 @@ class Campaign:
             for path in sorted(corpus_files(folder, subject.device.name)):
                 saved = cases.read(load_table(path, scenario.KEYS), path.parent, subject.device)
                 case = saved.case if subject.board is None else saved.case._replace(board=subject.board)
-                if (saved.subject.chipset, saved.subject.profile) == (subject.chipset, subject.profile):
-                    yield made_safe(subject, case) if subject.port else case
+                if (saved.subject.profile, bool(saved.firmware)) != (subject.profile, bool(subject.firmware)):
+                    continue
+                for parts in subject.variants:
+                    if subject.fitted(parts).chipset == saved.subject.chipset:
+                        yield made_safe(subject, case) if subject.port else case._replace(parts=parts)
 
     def _take_in(self, batch: Batch, news: list[News]) -> None:
         result = self._result
@@ -194,9 +202,9 @@ class Campaign:
                     self._follow_up(case, failure)
             elif features:
                 result.branches += sum(isinstance(feature, int) for feature in features)
-                result.transitions |= {edge[:2] for edge in features if isinstance(edge, Edge)} & {
-                    *TRANSITIONS
-                }
+                if not self._subject.firmware:  # The table is our own controller's.
+                    edges = {edge[:2] for edge in features if isinstance(edge, Edge)}
+                    result.transitions |= edges.intersection(TRANSITIONS)
                 result.corpus += 1
                 self._corpus[case.target].append(case)
                 if self._plan.write_corpus:
@@ -231,10 +239,11 @@ class Campaign:
         if not failure or any((old.kind, old.key) == failure.signature for old in self._result.failures):
             return
         self._result.failures.append(self._keep(case, failure, found_after_s))
-        case, finding = shrink(case, still_fails), self._result.failures[-1]
+        case = shrink(case, still_fails) if self._plan.shrinks else case
+        finding = self._result.failures[-1]
         if finding.file:
             with suppress(InputError):  # A hang may be too long to draw.
-                self._worker.replay(case, finding.file.with_suffix(".vcd"))
+                self._worker.replay(case, vcd=finding.file.with_suffix(".vcd"))
                 self._result.failures[-1] = replace(finding, vcd=finding.file.with_suffix(".vcd"))
 
     def _keep(self, case: Case, failure: Failure, found_after_s: float) -> Finding:
@@ -260,7 +269,9 @@ class Campaign:
 
 def corpus_files(folder: Path, device_name: str) -> list[Path]:
     """A corpus may be named by the folder above or below its own."""
-    places = [folder / device_name, folder / "corpus" / device_name, *[folder] * (folder.name == device_name)]
+    places = [folder / device_name, folder / "corpus" / device_name]
+    if folder.name == device_name:
+        places.append(folder)
     return [path for place in places for path in place.glob("[!.]*.toml")]
 
 

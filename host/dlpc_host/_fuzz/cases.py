@@ -12,7 +12,9 @@ from dlpc.devices.description import Device
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._bench import scenario
 from dlpc_host._fuzz.outcome import Failure
-from dlpc_host._fuzz.subject import SEQUENCES, TARGETS, Subject, name_of
+from dlpc_host._fuzz.steps import LenientReader
+from dlpc_host._fuzz.subject import SEQUENCES, TARGETS, Parts, Subject
+from dlpc_host._inputs.code import name_of
 from dlpc_host._inputs.devices import named_in, naming
 from dlpc_host._inputs.files import write_text
 from dlpc_host._inputs.tables import FORMAT_VERSION, Table
@@ -21,7 +23,7 @@ from dlpc_host._wire.profile import wire_profile
 
 Entries = dict[str, Any]
 
-_FUZZ_KEYS = ("target", "code", "allow", "failure")
+_FUZZ_KEYS = ("target", "code", "allow", "firmware", "failure")
 
 
 class Case(NamedTuple):
@@ -30,26 +32,32 @@ class Case(NamedTuple):
     target: str
     board: Entries
     steps: list[Entries]
+    parts: Parts = ()
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(json.dumps(self, sort_keys=True, default=str).encode()).hexdigest()[:12]
+        return hashlib.sha256(
+            json.dumps(self if self.parts else self[:3], sort_keys=True, default=str).encode()
+        ).hexdigest()[:12]
 
 
 class Saved(NamedTuple):
-    """`code` and `allow` only say what was fuzzed. A file is never a reason to import anything."""
+    """The names of code only say what was fuzzed. A file is never a reason to import anything."""
 
     subject: Subject
     case: Case
     code: str
     allow: list[str]
+    firmware: str
 
 
 def as_scenario(subject: Subject, case: Case, failure: Failure | None = None) -> Entries:
     notes: Entries = {"target": case.target}
     if case.target in subject.code:
         notes |= {"code": name_of(subject.code[case.target]), "allow": list(map(name_of, subject.allow))}
-    document: Entries = {"format": FORMAT_VERSION, **subject.chipset}
+    if subject.firmware:
+        notes["firmware"] = name_of(subject.firmware)
+    document: Entries = {"format": FORMAT_VERSION, **subject.chipset, **dict(case.parts)}
     if failure:
         document["description"], notes["failure"] = failure.message, ": ".join(failure.signature)
     parts = {"fuzz": notes, "wire": subject.wire, "board": case.board, "step": case.steps}
@@ -84,12 +92,18 @@ def read(table: Table, folder: Path, default: Device | None = None) -> Saved:
     wire = scenario.linked_table(table, "wire", folder, tuple(DEFAULT_PROFILE))
     board, profile = scenario.linked_board(table, folder), wire_profile(wire, device)
     parse_design(board or Table({}, ""), device, profile)
-    scenario.parse_scenario(table, device, profile)
+    scenario.parse_scenario(table, device, profile, LenientReader if "fuzz" in table else scenario.StepReader)
     notes = table.table("fuzz", _FUZZ_KEYS)
     steps = [{"display": table.raw("display")}] * ("display" in table) + table.items("step")
     case = Case(notes.choice("target", TARGETS, SEQUENCES), inline(board) or {}, _plain(steps))
     allow = [str(name) for name in notes.items("allow")]
-    return Saved(Subject(naming(device), wire=inline(wire)), case, notes.text("code", ""), allow)
+    return Saved(
+        Subject(naming(device), wire=inline(wire)),
+        case,
+        notes.text("code", ""),
+        allow,
+        notes.text("firmware", ""),
+    )
 
 
 def inline(table: Table | None) -> Entries | None:

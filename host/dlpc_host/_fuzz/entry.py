@@ -5,20 +5,23 @@ import secrets
 import shlex
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from random import Random
 from typing import Any
 
+from dlpc.devices.description import Device
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._bench import scenario
+from dlpc_host._bench.guests.loading import NamedFirmware
 from dlpc_host._fuzz import cases
 from dlpc_host._fuzz.campaign import Campaign, Plan, Result, corpus_files
 from dlpc_host._fuzz.jig_safety import objection
 from dlpc_host._fuzz.outcome import Failure, Outcome
-from dlpc_host._fuzz.subject import DRIVER, MODEL, SEQUENCES, Code, Subject
+from dlpc_host._fuzz.subject import DRIVER, MODEL, SEQUENCES, Parts, Subject
 from dlpc_host._fuzz.worker import Worker
-from dlpc_host._inputs.devices import Named, find_device, naming
+from dlpc_host._inputs.code import Code
+from dlpc_host._inputs.devices import Named, controllers_of, find_device, naming
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.tables import Settings, settings_table
 from dlpc_host._sim import design
@@ -42,6 +45,7 @@ def make_subject(
     stress: bool = False,
     pmic: str | None = None,
     controller: str | None = None,
+    firmware: NamedFirmware | None = None,
 ) -> Subject:
     found = find_device(device, pmic, controller=controller)
     board_table = settings_table(board, "board", design.KEYS)
@@ -50,6 +54,11 @@ def make_subject(
         raise InputError("a board file describes a simulated board, so it cannot be used with a port")
     if (open_loop or stress) and not port:
         raise InputError("open loop and stress apply to a jig, so they need a port")
+    if firmware and (port or model or driver):
+        raise InputError(
+            "your firmware is fuzzed by itself on the simulated board: give no port, model or driver"
+        )
+    fixed = port or model or driver or firmware or board is not None  # Each is made for one chipset.
     subject = Subject(
         naming(found),
         None if board is None else cases.inline(board_table),
@@ -59,9 +68,18 @@ def make_subject(
         stress,
         {target: code for target, code in ((MODEL, model), (DRIVER, driver)) if code},
         tuple(allow),
+        fspath(firmware) if isinstance(firmware, PathLike) else firmware,
+        ((),) if fixed else _variants(found, controller is None, pmic is None and not found.pmic),
     )
-    _ = subject.functions, subject.allowed  # So that a mistake in either shows now.
+    _ = subject.functions, subject.allowed, subject.guest  # So that a mistake in any shows now.
     return subject
+
+
+def _variants(device: Device, any_controller: bool, any_pmic: bool) -> tuple[Parts, ...]:
+    others = [name for name in controllers_of(device)[1:] if any_controller and name != device.controller]
+    controllers: list[Parts] = [(), *((("controller", name),) for name in others)]
+    pmics: list[Parts] = [(), *((("pmic", name),) for name in device.pmics if any_pmic)]
+    return tuple(controller + pmic for controller in controllers for pmic in pmics)
 
 
 def campaign(
@@ -76,13 +94,13 @@ def campaign(
     most_failures: int | None = None,
     out: Folder | None = None,
     corpus: Iterable[Folder] | Folder = (),
-    on_progress: Callable[[Result], object] = bool,
+    on_progress: Callable[[Result], object] | None = None,
     **subject_arguments: Any,
 ) -> Result:
     """Fuzz, as `dlpc fuzz` does. Nothing is written unless `out` or `corpus` is given.
 
-    The other arguments are `controller`, `pmic`, `board`, `wire`, `model`, `driver`, `allow`, `port`,
-    `open_loop` and `stress`.
+    The other arguments are `controller`, `pmic`, `board`, `wire`, `firmware`, `model`, `driver`, `allow`,
+    `port`, `open_loop` and `stress`.
     """
     subject = make_subject(device, **subject_arguments)
     chosen = subject.targets([targets] if isinstance(targets, str) else list(targets))
@@ -126,10 +144,14 @@ def replay_outcome(
     parts = [part for step in case.steps for part in (step, *step.values()) if isinstance(part, dict)]
     if "expect" in table or any("expect" in part for part in parts):
         raise table.refuse("", "has expectations, which a replay would not judge; use `dlpc run --scenario`")
-    subject = replace(make_subject(saved.subject.device, **arguments), wire=saved.subject.wire)
+    subject = replace(
+        make_subject(saved.subject.device, **arguments), wire=saved.subject.wire, variants=((),)
+    )
+    words = ["--firmware", saved.firmware] if saved.firmware and not subject.firmware else []
     if case.target in (MODEL, DRIVER) and case.target not in subject.code:
         words = [f"--{case.target}", saved.code or "MODULE:NAME"]
         words += [word for allowed in saved.allow for word in ("--allow", allowed)]
+    if words:
         raise table.refuse(
             "fuzz", f"a file does not choose what code to run; to run it, add {shlex.join(words)!a}"
         )
@@ -139,7 +161,7 @@ def replay_outcome(
         for number, step in enumerate(case.steps, 1):
             if reason := objection(subject, step):
                 raise table.refuse(f"step {number}", reason)
-    return name, Worker(subject).replay(case, vcd)
+    return name, Worker(subject).replay(case, report=True, vcd=vcd)
 
 
 def replay(case: Folder | Mapping[str, Any], **subject_arguments: Any) -> Failure | None:
@@ -168,7 +190,7 @@ def atheris_target(device: str, target: str = "", **subject_arguments: Any) -> C
 
     def test_one_input(data: bytes) -> None:
         choices = _BytesAsChoices(data)
-        case = worker.inventor.fresh(choices, choices.choice(chosen))
+        case = worker.fresh(choices, choices.choice(chosen))
         if failure := worker.replay(case).failure:
             raise AssertionError(cases.as_text(cases.as_scenario(worker.subject, case, failure)))
 

@@ -3,7 +3,7 @@
 import json
 
 from dlpc_host._fuzz.cases import Case, Entries
-from dlpc_host._fuzz.protocols import sound_lines
+from dlpc_host._fuzz.oracles.lines import sound_lines
 from dlpc_host._fuzz.subject import Subject
 
 

@@ -1,22 +1,14 @@
 """How a case can end."""
 
-import os
-import traceback
-from pathlib import Path
 from typing import NamedTuple
 
-import dlpc
+from dlpc_host._bench.guests.library import Crash
+from dlpc_host._bench.guests.watchdog import Stuck
+from dlpc_host._inputs.code import described, place_of
 from dlpc_host._rules.report import Report
 
-RULE, EXCEPTION, HANG, CORRUPT, IGNORED, RECOVERY = (
-    "rule",
-    "exception",
-    "hang",
-    "corrupt",
-    "ignored",
-    "recovery",
-)
-_NOT_UNDER_TEST = (str(Path(__file__).parents[1]) + os.sep, os.path.dirname(os.__file__) + os.sep)
+RULE, EXCEPTION, HANG = "rule", "exception", "hang"
+CORRUPT, IGNORED, RECOVERY, WRONG = "corrupt", "ignored", "recovery", "wrong"
 
 
 class Failure(NamedTuple):
@@ -37,26 +29,23 @@ class Caught(BaseException):
         self.failure = Failure(kind, key, message)
 
 
+def expect(holds: object, kind: str, key: str, otherwise: str) -> None:
+    if not holds:
+        raise Caught(kind, key, otherwise)
+
+
 # Code that calls sys.exit has failed like any other.
-ENDINGS = (Caught, Exception, SystemExit)
+ENDINGS = (Caught, Stuck, Exception, SystemExit)
 
 
 def failure_of(error: BaseException) -> Failure:
     if isinstance(error, Caught):
         return error.failure
-    place, name = place_of(error), type(error).__name__
-    where = f"{Path(place.filename).name}:{place.lineno} in {place.name}"
-    return Failure(EXCEPTION, f"{name} in {place.name}", f"{name} at {where}: {str(error)[:200]}")
-
-
-def place_of(error: BaseException) -> traceback.FrameSummary:
-    """The last line of the code under test, where a library or the bench did the raising."""
-    frames = traceback.extract_tb(error.__traceback__)
-    firmware = os.path.dirname(dlpc.__file__) + os.sep
-    tested = [
-        f for f in frames if f.filename.startswith(firmware) or not f.filename.startswith(_NOT_UNDER_TEST)
-    ]
-    return (tested or frames)[-1]
+    if isinstance(error, Crash):
+        return Failure(HANG if error.endless else EXCEPTION, error.key, str(error))
+    if isinstance(error, Stuck):
+        return Failure(HANG, "loop", described(error))
+    return Failure(EXCEPTION, f"{type(error).__name__} in {place_of(error).name}", described(error))
 
 
 class Outcome(NamedTuple):

@@ -85,6 +85,11 @@ def begin_step() -> None:
     _turns[0] = repeat(True, MOST_TURNS)
 
 
+def add(places: Iterable[int]) -> None:
+    """Branches that were noted by other means."""
+    _reached.update(dict.fromkeys(places))
+
+
 def end_step() -> Iterable[int]:
     """The places that were reached. They have the same numbers in every process."""
     _turns[0] = repeat(True)

@@ -28,6 +28,7 @@ def _smaller(case: Case) -> Iterator[Case]:
     """The largest cuts come first."""
     steps = case.steps
     yield case._replace(board={})
+    yield case._replace(parts=())
     for size in sorted({len(steps), len(steps) // 2, len(steps) // 4, 1} - {0}, reverse=True):
         for at in reversed(range(0, len(steps), size)):
             yield case._replace(steps=steps[:at] + steps[at + size :])

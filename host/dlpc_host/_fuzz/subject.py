@@ -1,27 +1,27 @@
 """What is being fuzzed."""
 
 import builtins
-import importlib
 import inspect
-import os
-import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from dlpc.devices.description import Device
+from dlpc_host._bench.guests.loading import Firmware, load_firmware
+from dlpc_host._fuzz.oracles.film import Mirrors
+from dlpc_host._inputs.code import Code, name_of, resolve
 from dlpc_host._inputs.devices import named_in
 from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.tables import Table
 from dlpc_host._wire.profile import Profile, wire_profile
 
-SEQUENCES, FRAMES, COMMANDS, LINK, MODEL, DRIVER = TARGETS = (
-    "sequences", "frames", "commands", "link", "model", "driver",
+SEQUENCES, FRAMES, COMMANDS, LINK, LIGHT, MODEL, DRIVER = TARGETS = (
+    "sequences", "frames", "commands", "link", "light", "model", "driver",
 )  # fmt: skip
 
-Code = str | Callable[..., Any]
+Parts = tuple[tuple[str, str], ...]  # A controller and a PMIC, by a scenario's keys.
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,26 @@ class Subject:
     stress: bool = False
     code: dict[str, Code] = field(default_factory=dict)  # The user's model or driver, by target.
     allow: tuple[str | type[Exception], ...] = ()
+    firmware: Code | None = None  # The user's, in place of ours.
+    variants: tuple[Parts, ...] = ((),)  # What a case may add to the chipset.
+
+    def fitted(self, parts: Parts) -> "Subject":
+        """The same on one of its variants."""
+        if parts not in self._fitted:
+            self._fitted[parts] = replace(self, chipset=self.chipset | dict(parts), variants=((),))
+        return self._fitted[parts]
+
+    @cached_property
+    def _fitted(self) -> dict[Parts, "Subject"]:
+        return {(): self}
+
+    @cached_property
+    def mirrors(self) -> Mirrors:
+        return Mirrors(self.device, self.profile)
+
+    @cached_property
+    def guest(self) -> Firmware | None:
+        return None if self.firmware is None else load_firmware(self.firmware)
 
     @cached_property
     def device(self) -> Device:
@@ -57,26 +77,23 @@ class Subject:
     def targets(self, wanted: list[str]) -> list[str]:
         if self.code and self.port:
             raise InputError("a model or a driver is fuzzed against the emulation, so not with a port")
-        possible = list(self.functions) or [SEQUENCES, FRAMES, COMMANDS, LINK]
-        obstacles = {
-            FRAMES: "a jig cannot damage its own frames" * bool(self.port),
-            LINK: "the jig has no PMIC" * bool(self.device.pmic),
-            COMMANDS: f"the {self.device.controller} has no host commands"
-            * (not self.device.has("host_commands")),
-        }
+        possible = list(self.functions) or [SEQUENCES, FRAMES, COMMANDS, LINK, LIGHT]
+        obstacles = dict.fromkeys(possible[1:] if self.firmware else (), "it is for our own controller")
+        if self.port:
+            obstacles[FRAMES] = "a jig cannot damage its own frames"
+        if self.device.pmic and not self.port:
+            obstacles[LINK] = "the emulated link has no PMIC"
+        if not self.device.has("host_commands"):
+            obstacles[COMMANDS] = f"the {self.device.controller} has no host commands"
         chosen = [choose(target, possible, "target") for target in wanted]
         if target := next(filter(obstacles.get, chosen), None):
             raise InputError(f"the target {target} is not possible: {obstacles[target]}")
         return list(dict.fromkeys(chosen)) or [target for target in possible if not obstacles.get(target)]
 
 
-def name_of(code: Code) -> str:
-    return code if isinstance(code, str) else f"{code.__module__}:{getattr(code, '__qualname__', '')}"
-
-
 def _fit_for(target: str, code: Code) -> Callable[..., Any]:
     """Refuse what would be called without ever running, and so would pass."""
-    found = called = _resolve(code)
+    found = called = resolve(code)
     arguments: tuple[None, ...] = (None,)
     if inspect.isclass(found) and target == MODEL:
         called, arguments = (
@@ -101,32 +118,10 @@ def _fit_for(target: str, code: Code) -> Callable[..., Any]:
 def _exception(name: str | type[Exception]) -> type[Exception]:
     found: object = name
     if isinstance(name, str):
-        found = _resolve(name) if ":" in name else vars(builtins)[choose(name, _BUILT_IN, "exception")]
+        found = resolve(name) if ":" in name else vars(builtins)[choose(name, _BUILT_IN, "exception")]
     if not (isinstance(found, type) and issubclass(found, Exception)):
         raise InputError(f"{name} is not an exception")
     return found
 
 
 _BUILT_IN = [name for name in vars(builtins) if name.endswith(("Error", "Exception"))]
-
-
-def _resolve(code: Code) -> Callable[..., Any]:
-    if not isinstance(code, str):
-        return code
-    place, _, name = code.rpartition(":")
-    if not place or not name:
-        raise InputError(f"{code}: write it as module:name, or file.py:name")
-    folder, module = (Path(place).parent, Path(place).stem) if place.endswith(".py") else (Path(), place)
-    if os.path.abspath(folder) not in sys.path:
-        sys.path.insert(0, os.path.abspath(folder))
-    try:
-        found: Any = importlib.import_module(module)
-        for part in name.split("."):
-            found = getattr(found, part)
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{code}: cannot load it: {type(error).__name__}: {error}") from None
-    if not callable(found):
-        raise InputError(f"{code}: is not a function or a class")
-    return found  # type: ignore[no-any-return]

@@ -7,12 +7,15 @@ from itertools import pairwise
 
 from dlpc import states
 from dlpc_host._bench.emulation import Emulation
+from dlpc_host._bench.guests.guest import Guest
 from dlpc_host._bench.runner import take_step
 from dlpc_host._bench.scenario import StepReader
 from dlpc_host._fuzz.cases import Case, Entries
-from dlpc_host._fuzz.invent import DISPLAYING, POWER_ON
+from dlpc_host._fuzz.invent.cases import DISPLAYING, POWER_ON
 from dlpc_host._fuzz.subject import SEQUENCES, Subject
+from dlpc_host._fuzz.trial import try_case
 from dlpc_host._inputs.tables import Table, settings_table
+from dlpc_host._inputs.units import PS_PER_S
 from dlpc_host._sim import design
 from dlpc_host._sim.faults import HAL_CALLS
 from dlpc_host._sim.hal import SimulatedHal
@@ -38,22 +41,39 @@ class _Rehearsal(Emulation):
         return hal
 
 
-def sweep_cases(subject: Subject) -> list[Case]:
-    device, profile, board = subject.device, subject.profile, subject.board or {}
-    plan = design.parse_design(settings_table(board, "board", design.KEYS), device, profile)
-    with closing(_Rehearsal(device, plan, profile)) as rehearsal:
-        rehearsal.calls.clear()
+def _rehearsed(subject: Subject) -> tuple[list[tuple[int, str]], int]:
+    """The instant and the name of each HAL call of a power cycle, and when the stop was asked for.
+
+    A user's firmware may poll without end, so only what it changes counts, and no call has a name.
+    """
+    device, profile = subject.device, subject.profile
+    plan = design.parse_design(settings_table(subject.board, "board", design.KEYS), device, profile)
+    rig = Guest(device, plan, profile, subject.guest) if subject.guest else _Rehearsal(device, plan, profile)
+    with closing(rig):
+        booted, times_ps = len(getattr(rig, "calls", ())), []
         for step in _CYCLE:
-            take_step(rehearsal, StepReader(device, profile).read(Table(step, "")))
-        calls = list(rehearsal.calls)
+            take_step(rig, StepReader(device, profile).read(Table(step, "")))
+            times_ps.append(rig.now_ps)
+        if isinstance(rig, _Rehearsal):
+            return rig.calls[booted:], times_ps[1]
+        changes_ps = [time_ps for history in rig.board.history.values() for time_ps, _ in history]
+        changes_ps += [round(transition.time_s * PS_PER_S) for transition in rig.timeline]
+        changes_ps += [transfer.start_ps for transfer in rig.board.bus.transfers]
+        changes_ps += [transfer.start_ps for transfer in rig.board.spi_transfers]
+        return [(time_ps, "") for time_ps in changes_ps], times_ps[1]
+
+
+def sweep_cases(subject: Subject) -> list[Case]:
+    board = subject.board or {}
+    plain = Case(SEQUENCES, board, _CYCLE)
+    if try_case(subject, plain).failure:
+        return [plain]
+    calls, stop_ps = _rehearsed(subject)
     scripts = [
         [{"fault": {"kind": "hal_error", "call": name, "skip": skip}}, *_CYCLE]
-        for name, count in Counter(name for _, name in calls).items()
+        for name, count in Counter(name for _, name in calls if name).items()
         for skip in range(count)
     ]
-    stop_ps = next(
-        (round(time_s * 1e12) for time_s, state, _ in rehearsal.timeline if state == states.PARK), 0
-    )
     instants_ps = sorted({time_ps for time_ps, _ in calls})
     for time_ps in sorted({*instants_ps, *((early + late) // 2 for early, late in pairwise(instants_ps))}):
         before = _CYCLE[: 1 if time_ps < stop_ps else 2]

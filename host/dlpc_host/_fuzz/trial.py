@@ -2,20 +2,22 @@
 
 import asyncio
 import inspect
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Collection
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 from dlpc import faults, states
 from dlpc.hal import DMD
-from dlpc_host._bench.bench import AT_REST, PATIENCE_S, Bench
+from dlpc_host._bench.bench import AT_REST, PATIENCE_S, Bench, rig_of
 from dlpc_host._bench.rig import BenchError, Rig
 from dlpc_host._bench.runner import take_step
-from dlpc_host._bench.scenario import Step, StepReader
+from dlpc_host._bench.scenario import Step
 from dlpc_host._fuzz import probes
 from dlpc_host._fuzz.cases import Case, Entries
+from dlpc_host._fuzz.oracles.lines import link_line
 from dlpc_host._fuzz.outcome import (
     ENDINGS,
     EXCEPTION,
@@ -27,19 +29,22 @@ from dlpc_host._fuzz.outcome import (
     Edge,
     Failure,
     Outcome,
+    expect,
     failure_of,
-    place_of,
 )
-from dlpc_host._fuzz.protocols import link_line
+from dlpc_host._fuzz.steps import LenientReader
 from dlpc_host._fuzz.subject import DRIVER, Subject
-from dlpc_host._fuzz.witness import ServedWitness, Witness
+from dlpc_host._fuzz.witnesses.guest import GuestWitness
+from dlpc_host._fuzz.witnesses.ours import OurWitness
+from dlpc_host._fuzz.witnesses.served import ServedWitness
+from dlpc_host._fuzz.witnesses.witness import Witness
+from dlpc_host._inputs.code import place_of
 from dlpc_host._inputs.errors import InputError
-from dlpc_host._inputs.tables import Settings, Table, settings_table
+from dlpc_host._inputs.tables import Table
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, PS_PER_US, format_time
-from dlpc_host._jig.line import LineError
-from dlpc_host._rules.checker import find_failures
-from dlpc_host._rules.report import Report
-from dlpc_host._sim import design
+from dlpc_host._rules.checker import find_breaches
+from dlpc_host._rules.report import RuleResult
+from dlpc_host._sim.design import Design
 from dlpc_host.adapters import virtual_time
 
 _PATIENCE_PS = 10 * PS_PER_S
@@ -50,43 +55,52 @@ _MARGIN_PS = 200 * PS_PER_US
 
 class _WatchedBench(Bench):
     def __init__(self, subject: Subject, board: Entries, served: bool) -> None:
-        self._witness_type = ServedWitness if served else Witness
-        super().__init__(
-            subject.device,
-            board=board or None,
-            wire=subject.wire,
-            port=subject.port,
-            open_loop=subject.open_loop,
-        )
+        self._subject, self._served, self._is_usual = subject, served, board == (subject.board or {})
+        settings = {"wire": subject.wire, "port": subject.port, "open_loop": subject.open_loop}
+        super().__init__(subject.device, board=board or None, **settings)  # type: ignore[arg-type]
 
-    def _connect(self, board: Settings, port: str | None, open_loop: bool) -> Rig:
-        if port:
-            return super()._connect(board, port, open_loop)
-        plan = design.parse_design(settings_table(board, "board", design.KEYS), self._device, self._profile)
-        return self._witness_type(self._device, plan, self._profile)
+    def _simulate(self, plan: Design, open_loop: bool) -> Rig:
+        subject = self._subject
+        if not subject.guest:
+            kind = ServedWitness if self._served else OurWitness
+            return kind(subject.device, plan, subject.profile, subject.mirrors)
+        witness = GuestWitness(subject.device, plan, subject.profile, subject.guest)
+        witness.must_come_up = self._is_usual  # Its time-outs are its own affair.
+        return witness
 
 
 class Trial:
-    """After the first failure nothing more is done, and `judge` reports it."""
+    """After the first failure nothing more is done, and `finish` reports it. That may leave it no bench."""
+
+    bench: Bench
+    _rig: Rig
 
     def __init__(self, subject: Subject, board: Entries, served: bool = False) -> None:
         self.failure: Failure | None = None
         self.refusal = ""  # Why the driver gave up, if it did so in a way that is allowed.
         self._subject, self._served = subject, served
         self._device, self._features = subject.device, set[object]()
-        self._reader = StepReader(subject.device, subject.profile)
-        self.bench = _WatchedBench(subject, board, served)
-        self._rig = self.bench._rig
+        self._reader = LenientReader(subject.device, subject.profile)
+        self._witness: Witness | None = None
+        self._attempt(lambda: self._set_up(board))
+        self._features.clear()  # The first boot in a process fills caches, which must not pass for coverage.
+        self.has_bench = not self.failure
+
+    def _set_up(self, board: Entries) -> None:
+        self.bench = _WatchedBench(self._subject, board, self._served)
+        self._rig = rig_of(self.bench)
         self._witness = self._rig if isinstance(self._rig, Witness) else None
 
     def close(self) -> None:
-        self.bench.close()
+        with suppress(InputError, Caught):
+            if self.has_bench:
+                self.bench.close()
 
-    def read(self, step: Entries) -> Step:
+    def _read(self, step: Entries) -> Step:
         return self._reader.read(Table(step, "step"))
 
-    def take(self, step: Step) -> None:
-        self._attempt(lambda: take_step(self._rig, step))
+    def take(self, step: Entries) -> None:
+        self._attempt(lambda: take_step(self._rig, self._read(step)))
 
     def _attempt(self, action: Callable[[], object]) -> None:
         if self.failure:
@@ -94,19 +108,25 @@ class Trial:
         probes.begin_step()
         try:
             action()
-        except LineError:
-            raise  # Without its jig, a campaign cannot go on.
+            if self._witness:
+                self._witness.audit()
+        except InputError:
+            raise  # The case makes no sense, or the jig has gone.
         except ENDINGS as error:
             self.failure = failure_of(error)
         finally:
             self._features.update(probes.end_step())
 
-    def drive(self, steps: list[Step]) -> None:
+    def drive(self, steps: list[Entries]) -> None:
         """The steps become timers, and the user's driver has the bench."""
 
         def too_long() -> None:
             if driving:
-                raise Caught(HANG, "driver", f"the driver had not returned after {format_time(limit_ps)}")
+                raise Caught(HANG, "driver", f"the driver had not returned after {format_time(_DRIVER_PS)}")
+
+        def meanwhile(step: Step) -> None:
+            for change in step.changes if driving else ():
+                change(self._rig)
 
         def call() -> None:
             module = inspect.getmodule(driver)
@@ -116,102 +136,123 @@ class Trial:
                         asyncio.run(result)
             except refusals as refusal:
                 self.refusal = failure_of(refusal).message
+            except InputError as error:
+                raise Caught(*failure_of(error)) from None
             except Caught as caught:
                 (kind, key, message), place = caught.failure, place_of(caught)
-                where = f", at {Path(place.filename).name}:{place.lineno}" * (key == "driver")
+                where = f", at {Path(place.filename).name}:{place.lineno}" if key == "driver" else ""
                 raise Caught(kind, key, message + where) from None
 
-        assert self._witness
-        driver = self._subject.functions[DRIVER]
+        if not self._witness:
+            return
+        driver, driving = self._subject.functions[DRIVER], True
         refusals: tuple[type[Exception], ...] = (OSError, BenchError, *self._subject.allowed)
         self._witness.lost_supply_is_excused = False  # Only the driver can cut it.
-        self._witness.blame.host_is_excused = False
-        limit_ps, driving = _DRIVER_PS, True
-        self._rig.call_at(limit_ps, too_long)
-        for step in steps:
-            for change in step.changes:
-                self._rig.call_at(step.at_ps, lambda change=change: driving and change(self._rig))  # type: ignore[misc]
+        self._witness.past.blame.host_is_excused = False
+        self._rig.call_at(_DRIVER_PS, too_long)
+        for step in map(self._read, steps):
+            self._rig.call_at(step.at_ps, partial(meanwhile, step))
         self._attempt(call)
         driving = False
 
-    def wind_up(self) -> None:
+    def finish(self) -> Outcome:
         self._attempt(self._shut_down)
         self._attempt(self._recover)
-        edges = pairwise(self._rig.timeline)
-        self._features.update(Edge(old.state, new.state, new.cause) for old, new in edges)
-
-    def finish(self) -> Outcome:
-        self.wind_up()
-        report = self.bench.check()
-        return self.judge(report)._replace(report=report)
-
-    def judge(self, report: Report) -> Outcome:
-        excused = tuple(
-            rule.id for rule in report.failures if self._witness and self._witness.blame.excuses(rule)
-        )
-        broken = sorted(
-            (rule for rule in report.failures if rule.id not in excused), key=lambda rule: rule.time_s or 0
-        )
+        if not self.has_bench:
+            return Outcome(self.failure, self._features)
+        timeline = self._rig.timeline
+        self._features.update(Edge(old.state, new.state, new.cause) for old, new in pairwise(timeline))
+        broken, excused = self._judge_rules()
         if broken and not self.failure:
-            self.failure = Failure(RULE, broken[0].id, str(broken[0]).removeprefix("FAIL "))
-        if not self._witness and any(step.cause == faults.INTERNAL for step in self._rig.timeline):
+            first = min(broken, key=lambda rule: rule.time_s or 0)
+            mend = self._witness.advice_on(first.id) if self._witness else ""
+            message = str(first).removeprefix("FAIL ") + (f". To mend it, {mend}" if mend else "")
+            self.failure = Failure(RULE, first.id, message)
+        if not self._witness and any(step.cause == faults.INTERNAL for step in timeline):
             self.failure = Failure(EXCEPTION, "jig", "the jig's firmware shut down with cause internal")
         return Outcome(self.failure, self._features, None, excused)
 
-    def write_vcd(self, path: Path) -> None:
-        self.bench.write_vcd(path)
+    def _judge_rules(self) -> tuple[list[RuleResult], tuple[str, ...]]:
+        """Those that the firmware broke, and the ids of those that the faults did."""
+        if not self._witness:
+            return self.bench.check().failures, ()
+        blame, trace = self._witness.past.blame, self._rig.trace(every_pin=False)
+        breaches = find_breaches(self._device, trace, self._subject.profile)
+        excused = tuple(dict.fromkeys(breach.rule.id for breach in breaches if blame.excuses(breach)))
+        gaps_ps = blame.excused_stretches_ps(trace.end_ps)
+        if (
+            excused and gaps_ps and gaps_ps[-1][1] < trace.end_ps
+        ):  # A rule's first break may hide a later one.
+            breaches += find_breaches(self._device, replace(trace, gaps_ps=gaps_ps), self._subject.profile)
+        return [breach.rule for breach in breaches if not blame.excuses(breach)], excused
 
     def _shut_down(self) -> None:
-        rig = self._rig
-        if self._witness:
-            self._witness.confirm_vigilance()
-            rig.advance(max([rig.now_ps, *(fault.at_ps + 1 for fault in self._witness.board.design.faults)]))
+        rig, witness = self._rig, self._witness
+        if witness:
+            witness.confirm_vigilance()
+            rig.advance(max([rig.now_ps, *(fault.at_ps + 1 for fault in witness.board.design.faults)]))
         self._stop()
         rig.inject(None)
         rig.advance(rig.still_from_ps)
         rig.set_supply(True)
         rig.set_pin(self._device.warning_pin, True)
-        if self._served and self._witness:
+        if self._served and witness:
             rig.advance(rig.now_ps + _MARGIN_PS)
-            if not rig.send_to_link(link_line(b'[1,-1,["end"]]')):
-                raise Caught(RECOVERY, "link", "the jig no longer answers a sound request")
+            answer = rig.send_to_link(link_line(b'[1,-1,["end"]]'))
+            expect(answer, RECOVERY, "link", "the jig no longer answers a sound request")
+        if witness:
+            witness.prepare_restart()
         self._await([states.OFF], "come to rest")
 
     def _stop(self) -> None:
         rig = self._rig
         rig.switch(False)
-        if not rig.wait_for(AT_REST, _PROMPT_PS) and self._witness and rig.status().state == states.DISPLAY:
-            raise Caught(
-                IGNORED, "stop", f"the controller went on displaying with {self._device.run_pin} low"
+        if not rig.wait_for(AT_REST, _PROMPT_PS) and self._witness:
+            self._witness.confirm_vigilance()
+            going_on = rig.status().state == states.DISPLAY
+            expect(
+                not going_on,
+                IGNORED,
+                "stop",
+                f"the controller went on displaying with {self._device.run_pin} low",
             )
         self._await(AT_REST, "power down")
 
-    def _await(self, wanted: Any, what: str) -> None:
+    def _await(self, wanted: Collection[str], what: str) -> None:
         init_ps = self._witness.board.design.init_ps if self._witness else 0
         if not self._rig.wait_for(wanted, _PATIENCE_PS + init_ps):
+            if self._witness:
+                self._witness.audit()
             state = self._rig.status().state
             raise Caught(HANG, state, f"the controller did not {what}: it stayed in state {state}")
 
     def _recover(self) -> None:
-        rig, device = self._rig, self._device
+        rig, witness = self._rig, self._witness
         rig.advance(max(rig.now_ps + _MARGIN_PS, rig.may_start_ps), lambda: rig.switch(True))
         self._await([states.DISPLAY, states.FAULTED], "power up again")
         rig.advance(rig.now_ps + _MARGIN_PS)
         state, cause, detail = rig.status()
-        if (state, cause) != (states.DISPLAY, faults.NONE):
+        if witness:
+            witness.audit()
+        if (state, cause) != (states.DISPLAY, faults.NONE) and (not witness or witness.must_come_up):
             raise Caught(RECOVERY, cause, f"the next power-up ended in {state}, with cause {cause}: {detail}")
+        if witness:
+            witness.confirm_working()
+        if not self._subject.guest:
+            self._confirm_answers()
+        self._stop()
+        rig.advance(max(rig.now_ps, rig.still_from_ps if self._device.pmic else 0) + _MARGIN_PS)
+
+    def _confirm_answers(self) -> None:
+        rig = self._rig
         try:
             rig.access(DMD, self._subject.profile["registers"]["id"], None)
         except BenchError as error:
             raise Caught(
-                RECOVERY, "access", f"after the next power-up, a register is unreadable: {error}"
+                RECOVERY, "access", f"after the next power-up, the id is unreadable: {error}"
             ) from None
-        if device.has("host_commands") and not rig.i2c_write(rig.i2c_address, b""):
-            raise Caught(RECOVERY, "commands", "after the next power-up, I2C is not acknowledged")
-        if self._witness and not self._witness.hal.playing():
-            raise Caught(RECOVERY, "dark", "after the next power-up, the mirrors stand still")
-        self._stop()
-        rig.advance(max(rig.now_ps, rig.still_from_ps if device.pmic else 0) + _MARGIN_PS)
+        heard = not self._device.has("host_commands") or rig.i2c_write(rig.i2c_address, b"")
+        expect(heard, RECOVERY, "commands", "after the next power-up, I2C is not acknowledged")
 
 
 def require_a_working_driver(subject: Subject) -> None:
@@ -222,51 +263,15 @@ def require_a_working_driver(subject: Subject) -> None:
         raise InputError(f"the driver gives up even on a sound board: {trial.refusal}")
 
 
-def _open(stack: ExitStack, subject: Subject, case: Case) -> Trial:
-    trial = Trial(subject, case.board, served=any("link" in step for step in case.steps))
-    stack.callback(_close_quietly, trial)
-    return trial
-
-
-def _play(trial: Trial, target: str, steps: list[Step]) -> None:
-    if target == DRIVER:
-        trial.drive(steps)
-    else:
-        for step in steps:
-            trial.take(step)
-
-
-def _close_quietly(trial: Trial) -> None:
-    with suppress(InputError):
-        trial.close()
-
-
-def try_case(subject: Subject, case: Case, vcd: Path | None = None) -> Outcome:
-    """The outcome with a report on every rule."""
-    with ExitStack() as stack:
-        trial = _open(stack, subject, case)
-        _play(trial, case.target, [*map(trial.read, case.steps)])
+def try_case(subject: Subject, case: Case, report: bool = False, vcd: Path | None = None) -> Outcome:
+    served = any("link" in step for step in case.steps)
+    with closing(Trial(subject.fitted(case.parts), case.board, served)) as trial:
+        if case.target == DRIVER:
+            trial.drive(case.steps)
+        else:
+            for step in case.steps:
+                trial.take(step)
         outcome = trial.finish()
-        if vcd:
-            trial.write_vcd(vcd)
-        return outcome
-
-
-def try_cases(subject: Subject, cases: list[Case]) -> list[Outcome]:
-    """The same outcomes without reports. Taking all through one stage at a time is quicker."""
-    if subject.port and len(cases) > 1:  # A jig is one board.
-        return [outcome for case in cases for outcome in try_cases(subject, [case])]
-    with ExitStack() as stack:
-        trials = [_open(stack, subject, case) for case in cases]
-        plans = [
-            (trial, case.target, [*map(trial.read, case.steps)])
-            for trial, case in zip(trials, cases, strict=True)
-        ]
-        for trial, target, steps in plans:
-            _play(trial, target, steps)
-            trial.wind_up()
-        rigs = [trial.bench._rig for trial in trials]
-        reports = find_failures(subject.device, [rig.trace(every_pin=False) for rig in rigs], subject.profile)
-        return [
-            trial.judge(rig.qualify(report)) for trial, rig, report in zip(trials, rigs, reports, strict=True)
-        ]
+        if vcd and trial.has_bench:
+            trial.bench.write_vcd(vcd)
+        return outcome._replace(report=trial.bench.check()) if report and trial.has_bench else outcome

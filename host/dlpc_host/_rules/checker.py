@@ -1,12 +1,13 @@
 """Applies a device's rules to traces, and sums up what they show."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from dlpc.devices.description import Device
 from dlpc_host._inputs.units import PS_PER_S, format_quantity
 from dlpc_host._rules import advice, proof
-from dlpc_host._rules.catalogue import Rule, marked, parts_of, rules_for
+from dlpc_host._rules.catalogue import Part, Rule, marked, parts_of, rules_for
 from dlpc_host._rules.evidence import Evidence, listing, not_captured
 from dlpc_host._rules.findings import FAIL, PASS, UNCHECKED, Finding
 from dlpc_host._rules.outcomes import Outcome, judge
@@ -51,14 +52,20 @@ def _distance(lacks: list[proof.Lack]) -> int:
     return 0 if whys & {proof.FAILED, proof.UNDECIDED} else 1 if proof.PARTIAL in whys else 2
 
 
-def find_failures(device: Device, traces: Iterable[Trace], profile: Profile) -> list[Report]:
-    """Each trace's failed rules, without the cost of describing the others."""
-    reports = []
-    for evidence in (Evidence(device, trace, profile) for trace in traces):
-        judged = ((rule, judge(rule, evidence)) for rule in rules_for(device))
-        failed = [(rule, each) for rule, each in judged if any(outcome.status == FAIL for outcome in each)]
-        reports.append(Report(device.name, tuple(_result(rule, each, {}) for rule, each in failed)))
-    return reports
+class Breach(NamedTuple):
+    rule: RuleResult
+    signals: Part
+
+
+def find_breaches(device: Device, trace: Trace, profile: Profile) -> list[Breach]:
+    """Where a report has each rule's worst case, this has its first failure on each of its signals."""
+    return [
+        Breach(_measured(rule, device, outcome.found), outcome.part)
+        for evidence in (Evidence(device, piece, profile) for piece in trace.pieces())
+        for rule in rules_for(device)
+        for outcome in judge(rule, evidence)
+        if isinstance(outcome.found, Finding) and outcome.status == FAIL
+    ]
 
 
 def _judge_all(

@@ -21,6 +21,10 @@ class Flash:
     def copy(self) -> "Flash":
         return Flash(self._sectors)
 
+    def holds_the_same_as(self, other: "Flash") -> bool:
+        sectors = self._sectors.keys() | other._sectors.keys()
+        return all(self._sectors.get(at, _ERASED) == other._sectors.get(at, _ERASED) for at in sectors)
+
     def read(self, address: int, count: int) -> bytes:
         data = bytearray()
         while len(data) < count:

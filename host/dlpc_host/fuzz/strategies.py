@@ -11,8 +11,8 @@ except ImportError as error:
 
 from dlpc_host._fuzz.cases import Case, Entries, as_scenario, as_text
 from dlpc_host._fuzz.entry import make_subject
-from dlpc_host._fuzz.invent import Inventor
-from dlpc_host._fuzz.invent_frames import number
+from dlpc_host._fuzz.invent.cases import Inventor
+from dlpc_host._fuzz.invent.values import number
 from dlpc_host._fuzz.probes import Probes
 from dlpc_host._fuzz.subject import COMMANDS, SEQUENCES
 from dlpc_host._fuzz.trial import Trial
@@ -80,7 +80,7 @@ class ControllerMachine(RuleBasedStateMachine):
     def take(self, step: dict[str, Any]) -> None:
         """Take one step of a scenario."""
         self._steps.append(step)
-        self._trial.take(self._trial.read(step))
+        self._trial.take(step)
 
     @initialize()
     def power_on(self) -> None:
@@ -96,7 +96,7 @@ class ControllerMachine(RuleBasedStateMachine):
 
     @rule(rng=_CHOICES)
     def inject_fault(self, rng: Any) -> None:
-        self.take({"fault": self._inventor.fault(rng)})
+        self.take({"fault": self._inventor.faults.fault(rng)})
 
     @rule()
     def clear_faults(self) -> None:

@@ -5,17 +5,10 @@ from random import Random
 
 from dlpc.devices.description import Device
 from dlpc_host._fuzz.cases import Entries
+from dlpc_host._fuzz.invent.values import number
 from dlpc_host._sim import timing
 from dlpc_host._sim.faults import write_line
 from dlpc_host._wire.profile import Profile
-
-
-def number(rng: Random, bits: int) -> int:
-    """Mostly the values at which code decides something."""
-    top, luck = (1 << bits) - 1, rng.random()
-    if luck < 0.5:
-        return int(luck * luck * 72) & top
-    return rng.choice((top, top >> 1, (top >> 1) + 1, top - 1)) if luck < 0.65 else rng.getrandbits(bits)
 
 
 class FrameInventor:
@@ -25,7 +18,7 @@ class FrameInventor:
         self._lines = [*device.read_lines, *[write_line(device)] * len(device.read_lines)]
         self._registers = [
             *profile["registers"],
-            *list(profile["driver_registers"]) * device.has_mirror_driver,
+            *(profile["driver_registers"] if device.has_mirror_driver else ()),
         ]
         self._codes = list(layout["commands"].values())
         self._timings = _timings(device)
@@ -46,8 +39,8 @@ class FrameInventor:
             fault = {"kind": "bad_frame", "line": rng.choice(self._lines), **self.damage(rng)}
         if skip := int(rng.random() ** 2 * (most_skipped + 1)):
             fault["skip"] = skip
-        if rng.random() < 0.15:
-            fault["count"] = rng.choice((2, 3, 4, 8, 1000))
+        if rng.random() < 0.4:
+            fault["count"] = rng.choice((2, 3, 4, 5, 6, 7, 8, 1000))
         return fault
 
     def damage(self, rng: Random) -> Entries:
