@@ -1,7 +1,8 @@
-"""The built wheel, used from outside the checkout."""
+"""The package as it is installed from a wheel or a git URL, used from outside the checkout."""
 
 import os
 import re
+import shlex
 import shutil
 import site
 import subprocess
@@ -9,33 +10,61 @@ import sys
 
 import pytest
 
-from tests.support import EXAMPLES, ROOT, serving
+from tests.support import EXAMPLES, ROOT, serving, unavailable
+from tests.support.manual import follow
+
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+ALONE = ["--no-deps", "--no-index", "--no-build-isolation"]
+
+
+def install(source, folder):
+    """Gives what runs a command with these files first on the path, and the checkout off it."""
+    subprocess.run([*PIP, "install", *ALONE, "--target", folder / "lib", source], check=True)
+    (folder / "bin").mkdir()
+    for name, words in {"dlpc": [folder / "lib/bin/dlpc"], "pytest": ["-m", "pytest"], "python": []}.items():
+        script = folder / "bin" / name
+        script.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, [sys.executable, "-S", *words]))} "$@"\n')
+        script.chmod(0o755)
+    environment = os.environ | {
+        "PATH": os.pathsep.join([str(folder / "bin"), os.environ["PATH"]]),
+        "PYTHONPATH": os.pathsep.join([str(folder / "lib"), *site.getsitepackages()]),
+    }
+
+    def run(where, *words):
+        return subprocess.run(words, cwd=where, env=environment, capture_output=True, text=True)
+
+    return run
 
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """Runs a module with the wheel's files first on the path, and the checkout off it."""
     folder = tmp_path_factory.mktemp("installed")
-    words = [
-        "install",
-        "--quiet",
-        "--no-deps",
-        "--no-index",
-        "--no-build-isolation",
-        "--target",
-        folder,
-        ROOT,
-    ]
-    subprocess.run([sys.executable, "-m", "pip", *words], check=True)
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), *site.getsitepackages()])}
+    subprocess.run([*PIP, "wheel", *ALONE, "--wheel-dir", folder, ROOT], check=True)
+    return install(next(folder.glob("*.whl")), folder)
 
-    def run(where, *words):
-        words = [folder / "bin/dlpc", *words[1:]] if words[0] == "dlpc" else ["-m", *words]
-        return subprocess.run(
-            [sys.executable, "-S", *words], cwd=where, env=environment, capture_output=True, text=True
-        )
 
-    return run
+@pytest.fixture(scope="module")
+def cloned(tmp_path_factory):
+    """Of what has been committed, so that a file which git lacks is missed."""
+    if not (ROOT / ".git").exists():
+        unavailable("this copy of the project is not a git checkout")
+    return install(f"git+{ROOT.as_uri()}", tmp_path_factory.mktemp("cloned"))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("source", "page"),
+    [("cloned", "README.md"), ("installed", "docs/driver.md"), ("installed", "docs/board.md")],
+)
+def test_a_way_in_of_the_manual_leads_to_its_result(request, source, page, tmp_path):
+    def run(line):
+        done = request.getfixturevalue(source)(tmp_path, "sh", "-c", line)
+        return done.returncode, done.stdout + done.stderr
+
+    assert run("python -c 'import dlpc_host; print(dlpc_host.__file__)'")[1].endswith(
+        "/lib/dlpc_host/__init__.py\n"
+    )
+    follow(ROOT / page, tmp_path, run)
 
 
 @pytest.fixture

@@ -37,6 +37,7 @@ _SETTLES_A_CONSTANT = {
     "boards/.*|.*/_jig/.*": "Measuring your jig",
     ".*/_(bench|fuzz)/.*|.*/hdl/.*": "Timing your own controller",
     ".*/_sim/.*": "Measuring a real board",
+    ".*/_optics/.*": "A camera on a real projector",
     ".*/_diagnosis/.*": "Captures of real boards whose fault is known",
     ".*/_(captures|readers|rules|trace|wire)/.*": "Captures of real boards, each taken with two instruments",
 }
