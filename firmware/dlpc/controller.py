@@ -123,7 +123,7 @@ class Controller:
     def show(self, program: Program) -> None:
         """Display a program: from the next frame boundary, or as soon as the mirrors are live."""
         self.source = program
-        if not self._override:
+        if self._passes and not self._override:  # Otherwise it would stop a host's patterns.
             self._play()
 
     def override(self, program: Program | None, passes: int = FOREVER, leds: int = ALL_LEDS) -> None:
@@ -213,6 +213,7 @@ class Controller:
             self.before_start()
 
     async def _core_up(self) -> None:
+        self.thermometer.start()  # The host may ask for a reading after any fault from here on.
         await self._rails.raise_core()
 
     async def _release(self) -> None:
@@ -260,7 +261,6 @@ class Controller:
                 raise Shutdown(faults.TRAINING, f"lane {lane} passes only at taps {first} to {last}")
         if self.init_us:
             await self._wait.at_least(self.init_us - elapsed_us(self._started_us, self.hal.ticks_us()))
-        self.thermometer.start()
         self.thermometer.supervise()
 
     async def _unpark(self) -> None:

@@ -16,6 +16,7 @@ from dlpc_host._trace.peaks import furthest
 # All assumed. A stall is a stay in one band of voltage that is long beside the way to it or from it.
 _BAND = 0.03  # Of the nominal voltage.
 _STALL_CONTRAST = 4
+_NEAR = 0.85  # Of the level of a stay.
 _TURNED_OFF = 0.6  # Of the nominal voltage. VBIAS may rest a diode below VOFFSET on its way down.
 _LATE_PS = 5 * PS_PER_MS  # A rail may be this late, and a soft start's step this long.
 _LONGEST_LEAD_PS = 50 * PS_PER_MS  # By how much a rail may go down before all the others.
@@ -140,12 +141,20 @@ def _fell_short(evidence: Evidence, supply: Supply, on_ps: int, until_ps: int) -
     if stay and stay.stands_out:
         lasted_ps, cut_off = stay.until_ps - stay.from_ps, until_ps == supply.signal.end_ps
         under_way = on_ps == supply.signal.start_ps
-        long = lasted_ps >= max(2 * (stay.from_ps - on_ps), _LATE_PS if cut_off or under_way else 0)
+        approach_ps = stay.from_ps - min(on_ps, _neared_ps(supply, stay))
+        long = lasted_ps >= max(2 * approach_ps, _LATE_PS if cut_off or under_way else 0)
         if long and not (under_way and _may_be_off(evidence, supply, stay)):
             yield from _reaches(evidence, supply, stay.level(supply))
             return
     if stay and not evidence.enable(supply.name) and until_ps == supply.signal.end_ps:
         yield Obstacle(WINDOW, f"{supply.name} was outside its range when the capture ended")
+
+
+def _neared_ps(supply: Supply, stay: _Stay) -> int:
+    """A slow ramp that is abandoned just after the rail counts as on has its whole approach before that."""
+    nears_ps = supply.outside(_NEAR * abs(stay.level(supply).value.item())).likely[0]
+    earlier_ps = nears_ps[(nears_ps <= stay.from_ps) & (nears_ps > supply.signal.start_ps)]
+    return earlier_ps.item(-1) if len(earlier_ps) else stay.from_ps
 
 
 def _may_be_off(evidence: Evidence, supply: Supply, stay: _Stay) -> bool:

@@ -54,6 +54,7 @@ class Board:
         self._logic_rail = self.rails[device.core_rails[0]]
         self.still_from_ps = 0  # When the rails will have stopped moving.
         self.controller_boots = True
+        self.boots_ps: list[int] = []  # Each boot puts the reset pins at rest.
         self.player, self.flash = Player(), Flash()
         self.bus = Bus(device, profile, self.faults, design.seed, design.output_delay_ps)
         self.host_transfers: list[HostTransfer] = []

@@ -51,6 +51,7 @@ class SimulatedHal(Hal):
         self._listing: Listing | None = None
         self._patterns: dict[object, Program] = {}
         board.on_change = self._changed
+        board.boots_ps.append(board.clock.now_ps)
         self._sabotage()
 
     def wake(self) -> None:

@@ -232,8 +232,12 @@ class _Drawing:
 
     def reset_pins(self) -> None:
         names = self._device.reset_pins()
-        changes = (stretch.changes(stretch.pattern.pins) for stretch in self._played)
-        self._add_bits(names, *_joined(changes, initial=1 << names.index("RESET_OEZ")))
+        resting = 1 << names.index("RESET_OEZ")
+        changes = [stretch.changes(stretch.pattern.pins) for stretch in self._played]
+        changes += [_one(time_ps, resting) for time_ps in self._board.boots_ps if time_ps <= self._end_ps]
+        times_ps, values = _joined(changes, initial=resting)
+        order = times_ps.argsort(kind="stable")
+        self._add_bits(names, times_ps[order], values[order])
 
     def _clock(self, name: str, first_rises_ps: Ints, cycles: Ints, timings: Timings) -> None:
         periods_ps = timings.high_ps + timings.low_ps

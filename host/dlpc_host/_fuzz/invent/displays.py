@@ -27,6 +27,11 @@ class DisplayInventor:
             display["shares"] = self._shares(rng)
         if rng.random() < 0.2:
             display["subframes"] = rng.choice((self._subframes, self._subframes, 2))
+        wish = wishes.Video(
+            display["fps"] / 2, display["bits"], tuple(display.get("shares", (1, 1, 1))), mode
+        )
+        if mode != "global" and not wishes.surely_fits(self._mirrors, wish) and rng.random() < 0.85:
+            return self.display(rng)  # A refusal in a banked mode takes as long as ten other cases.
         return display
 
     def _rate(self, rng: Random) -> float:

@@ -104,7 +104,7 @@ class LinkInventor:
         device = self._device
         pin = rng.choice((device.run_pin, device.warning_pin, device.run_pin, device.release_pin))
         requests: list[list[Any]] = [
-            ["hello"],
+            [rng.choice(("hello", "setup"))],
             ["poll"],
             ["start", rng.random() < 0.2],
             ["end"],

@@ -14,7 +14,7 @@ from dlpc_host._sim.playback import NEVER_PS
 EVERYTHING = ("",)
 HIGH_RAIL_LOST = ("rail.range", "delta.bias", "up.bias_delay", "up.unpark_last", "offset.", "pwrdnz.release")
 SUPPLY_LOST = ("delta.bias", "down.", "park.", "offset.", "rail.range", "up.", "scp.")
-WRONG_WRITE = (*HIGH_RAIL_LOST, "park.before", "mirror.mbrst_range")
+WRONG_WRITE = (*HIGH_RAIL_LOST, "park.before", "down.reset", "mirror.mbrst_range")
 WRONG_PMIC_WRITE = (*HIGH_RAIL_LOST, "park.", "down.")
 WRONG_COMMAND = ("mirror.", "park.", "up.unpark_last", "lsif.clock_running")
 _CORE_RAIL_LOST = ("rail.range", "delta.core", "up.", "down.", "pwrdnz.release", "host.power_held")

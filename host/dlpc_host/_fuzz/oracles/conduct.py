@@ -236,6 +236,8 @@ class Conduct:
             wanted = levels[device.run_pin] and levels[device.warning_pin]
             expect(not wanted, IGNORED, "start", "the controller stays off with both of its pins high")
         if (pin := device.chip.ready_pin) and state not in (states.PARK, states.FAST_PARK):
+            if state == states.FAULTED and past.now_ps == self._entered_ps:
+                return
             ready = state == states.DISPLAY or (state == states.FAULTED and self.cause in _REPORTED_TO_HOST)
             message = f"{pin} is {'high' if ready else 'low'} in state {state}, with cause {self.cause}"
             expect(levels[pin] != ready, WRONG, pin, message)

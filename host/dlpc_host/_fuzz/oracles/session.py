@@ -24,6 +24,7 @@ _HEX = re.compile(r"([0-9a-fA-F]{2})*")
 # The types of each request's arguments.
 _REQUESTS: dict[str, tuple[type | tuple[type, ...], ...]] = {
     "hello": (),
+    "setup": (),
     "start": (bool,),
     "end": (),
     "poll": (),
@@ -164,6 +165,10 @@ class Session:
     def _hello(self) -> object:
         _require(self._answer[0], "refused a hello")
         return [self._device.name, self._device.bus_clock_hz, self._answer[1][2], self._conduct.state]
+
+    def _setup(self) -> object:
+        found, parts = self._answer[1], {"controller": self._device.controller, "pmic": self._device.pmic}
+        return (found if isinstance(found, dict) else {}) | parts
 
     def _start(self, open_loop: bool) -> object:
         if self._conduct.state != states.OFF:

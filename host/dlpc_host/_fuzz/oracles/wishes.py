@@ -114,7 +114,7 @@ def bank_load_ns(mirrors: Mirrors, mode: str) -> float:
 
 
 def quiet_ns(mirrors: Mirrors) -> float:
-    return max(mirrors.settled_ns, mirrors.device.switching_ns) + MARGIN_NS
+    return float(max(mirrors.settled_ns, mirrors.device.switching_ns) + MARGIN_NS)
 
 
 def span_ns(mirrors: Mirrors, wish: Video | Patterns, unit_ns: float, margin_ns: float) -> float:

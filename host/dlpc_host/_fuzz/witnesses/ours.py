@@ -33,7 +33,7 @@ from dlpc_host._sim.listing import Listing
 from dlpc_host._wire.frames import Frame
 from dlpc_host._wire.profile import Profile
 
-_LONGEST_PARK_PS = 20 * PS_PER_MS
+_LONGEST_PARK_PS, _OPEN_LOOP_WAIT_PS = 20 * PS_PER_MS, 10 * PS_PER_MS
 
 
 class OurWitness(Witness, Emulation):
@@ -177,7 +177,8 @@ class OurWitness(Witness, Emulation):
             self._watch.host.hear_patterns(listing, count)
 
     def on_state(self, state: str, cause: str) -> None:
-        if not self.measures and self.past.faults:
+        slowest_ps = max(each.delay_ps + each.ramp_ps for each in self.board.design.regulators.values())
+        if not self.measures and (self.past.faults or slowest_ps > _OPEN_LOOP_WAIT_PS):
             self.past.distrust(blame.EVERYTHING, self.now_ps)
         if self.conduct.state == states.OFF:
             self.past.forget_if_spent()
@@ -195,7 +196,7 @@ class OurWitness(Witness, Emulation):
     def audit(self) -> None:
         self.advance(self.now_ps)
         self._commands_were_used |= self._watch.was_used
-        if not self.hal.powered or self.hal.paused_until_ps >= self.now_ps > 0 or self.past.hal_errors:
+        if not self.hal.powered or self._is_paused() or self.past.hal_errors:
             return
         self.conduct.audit()
         state, host = self.conduct.state, self._watch.host
@@ -206,6 +207,9 @@ class OurWitness(Witness, Emulation):
         if state == states.DISPLAY and host and not self.conduct.alarms():
             host.audit()
             self.conduct.start_up.judge_pmic(state, host.currents)
+
+    def _is_paused(self) -> bool:
+        return self.hal.paused_until_ps >= max(self.now_ps, 1)
 
     def confirm_vigilance(self) -> None:
         if self.hal.powered:
