@@ -7,7 +7,7 @@ import struct
 
 from dlpc import sequences
 from dlpc.commands import dlpc34xx
-from dlpc.commands.dlpc34xx import LOCK, STANDBY
+from dlpc.commands.dlpc34xx import STANDBY, UNLOCK
 from dlpc.commands.pattern_block import MOST_ENTRIES, PatternBlock
 from dlpc.commands.pattern_run import PatternRun
 from dlpc.commands.port import BAD_VALUE, NOT_PROCESSED, SEQUENCE_ERROR, WRONG_LENGTH, Refusal, require
@@ -100,7 +100,7 @@ class Port(dlpc34xx.Port):
     def _apply(self) -> None:
         run = self._run
         run.halt()
-        run.held = self.settings["mirror_lock"][0] == LOCK
+        run.held = self.settings["mirror_lock"][0] != UNLOCK
         if run.playlist:
             run.playlist.enabled_leds = self.settings["led_enable"][0]
         if EXTERNAL_PATTERNS <= self.settings["mode"][0] <= SPLASH_PATTERNS:

@@ -26,7 +26,8 @@ class PatternRun:
     def halt(self) -> None:
         """A pattern that is cut short is shown again."""
         if self._playing:
-            self._hal.stop()
+            if self._controller.state == states.DISPLAY:  # Otherwise what is playing may be the park.
+                self._hal.stop()
             self._shown, self._playing = self.shown(), False
 
     def start(self, playlist: Playlist | None, total: int) -> None:

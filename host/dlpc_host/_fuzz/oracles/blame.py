@@ -82,6 +82,8 @@ class Blame:
         if not least_mv < level_mv < most_mv:
             self.excuse(time_ps, ["rail.abs_max"], [rail])
         self.excuse(time_ps, _CORE_RAIL_LOST if rail in device.core_rails else HIGH_RAIL_LOST, [rail])
+        if device.pmic:  # With no enable pin to go by, a rail that fails looks turned off.
+            self.excuse(time_ps, ["park.before"])
         if rail in (*device.core_rails, device.high_rails[0]):  # One pulls their pins up, and one is theirs.
             self.excuse(time_ps, ["offset."])
 
