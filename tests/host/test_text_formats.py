@@ -348,6 +348,19 @@ def test_a_peak_detectors_two_columns_are_one_channel_with_the_peaks_of_both(dlp
     )
 
 
+@pytest.mark.parametrize("digits", range(1, 19))
+def test_a_vcds_time_may_have_any_number_of_digits(saved, digits):
+    time_ps = int("908172635445362718"[:digits])
+    (channel,) = read_capture(saved(lines(VCD_HEAD.replace("1ns", "1ps") + f"#0/0!/#{time_ps}/1!/"))).channels
+    assert channel.times_ps.tolist() == [0, time_ps]
+
+
+def test_a_vcd_that_ends_in_a_comment_after_half_a_change_is_cut_short(saved):
+    capture = read_capture(saved(lines(VCD_HEAD + "#0/0!/#5/b1/$comment never closed/")))
+    assert capture.channels[0].values.tolist() == [0]
+    assert capture.warnings == ["line 7 is cut short, and was left out"]
+
+
 def test_values_before_a_vcds_first_time_hold_from_zero(saved):
     (channel,) = read_capture(saved(lines(VCD_HEAD + "$dumpvars/1!/$end/#10/0!/#20"))).channels
     assert (channel.times_ps.tolist(), channel.values.tolist()) == ([0, 10_000], [1, 0])

@@ -16,6 +16,8 @@ from dlpc_host._trace.signals import Floats, Ints
 LARGEST_FILE_BYTES = 8 << 30  # Also what a zip may expand to.
 MOST_SAMPLES = 500_000_000  # Over all channels. A logic channel counts only its changes.
 LONGEST_SPAN_S = 1_000_000
+_MOST_DOUBLE_SAMPLES = 1 << 20
+_CHUNK_SAMPLES = 1 << 15
 
 LOGIC = "logic"  # The unit of a channel of levels, in which UNKNOWN stands for x and z.
 
@@ -76,25 +78,40 @@ def capture_of(
 
 
 def picoseconds(times_s: Floats) -> Ints:
-    if not (abs(times_s) <= LONGEST_SPAN_S).all():
+    if not -LONGEST_SPAN_S <= times_s.min(initial=0) <= times_s.max(initial=0) <= LONGEST_SPAN_S:
         raise InputError(f"its times are damaged, or beyond the limit of {LONGEST_SPAN_S:,} s")
-    times_ps: Ints = np.rint(times_s * PS_PER_S).astype(np.int64)
+    times_ps = in_place_as_ps(np.array(times_s, float))
     if len(times_ps) > 1 and (times_ps[0] == times_ps[-1] or (times_ps[1:] < times_ps[:-1]).any()):
         raise InputError("its times do not go forwards; save each segment or run as a file of its own")
     return times_ps
 
 
-def sampled(name: str, unit: str, times_s: Floats, values: NDArray[Any]) -> Channel:
+def in_place_as_ps(times_s: Floats) -> Ints:
+    """For a long capture, fresh memory costs more than the sums."""
+    times_ps = times_s.view(np.int64)
+    for start in range(0, len(times_s), _CHUNK_SAMPLES):
+        chunk = slice(start, start + _CHUNK_SAMPLES)
+        times_ps[chunk] = np.rint(times_s[chunk] * PS_PER_S)
+    return times_ps
+
+
+def precision_for(count: int) -> type[np.floating[Any]]:
+    """Seven digits are more than any instrument measures, and a long capture is judged sooner in them."""
+    return np.float32 if count > _MOST_DOUBLE_SAMPLES else np.float64
+
+
+def sampled(name: str, unit: str, times_ps: Ints, values: NDArray[Any]) -> Channel:
     """An instrument's even samples."""
-    if len(times_s) != len(values):
-        raise InputError(f"is damaged: {name} has {len(values):,} samples for {len(times_s):,} times")
-    times_ps = picoseconds(np.asarray(times_s, float))
-    interval_ps = (
-        max(round(float(np.median(np.diff(times_s[:1000]))) * PS_PER_S), 1) if len(values) > 1 else 1
-    )
+    if len(times_ps) != len(values):
+        raise InputError(f"is damaged: {name} has {len(values):,} samples for {len(times_ps):,} times")
+    interval_ps = max(round(float(np.median(np.diff(times_ps[:1000])))), 1) if len(values) > 1 else 1
     if unit == LOGIC:
         return Channel(name, unit, times_ps, values.astype(np.int8), interval_ps)
-    return Channel(name, unit, times_ps, np.where(np.isnan(values), np.inf, values), interval_ps)
+    with np.errstate(over="ignore"):  # Beyond its range is beyond the instrument's too.
+        values = values.astype(precision_for(len(values)), copy=False)
+    if np.isnan(values.min(initial=0)):
+        values = np.where(np.isnan(values), np.inf, values)
+    return Channel(name, unit, times_ps, values, interval_ps)
 
 
 def envelope(lows: Floats, highs: Floats) -> Floats:

@@ -13,7 +13,15 @@ from pathlib import Path
 import numpy as np
 
 from dlpc_host._inputs.errors import InputError, import_extra
-from dlpc_host._readers.channels import LOGIC, LONGEST_SPAN_S, Capture, Channel, capture_of, sampled
+from dlpc_host._readers.channels import (
+    LOGIC,
+    LONGEST_SPAN_S,
+    Capture,
+    Channel,
+    capture_of,
+    picoseconds,
+    sampled,
+)
 from dlpc_host._trace.signals import UNKNOWN
 
 _LEAST_PATIENCE_S, _BYTES_PER_S = 60, 100_000
@@ -48,9 +56,8 @@ def _oxide(path: Path) -> Capture:
     file, channels = import_module("wfm_oxide").WfmOxide(str(path)), []
     for number in file.enabled_channels:
         volts = file.get_channel_data(number)
-        channels.append(
-            sampled(f"CH{number}", "V", file.x_origin + file.x_increment * np.arange(len(volts)), volts)
-        )
+        times_ps = picoseconds(file.x_origin + file.x_increment * np.arange(len(volts)))
+        channels.append(sampled(f"CH{number}", "V", times_ps, volts))
     return capture_of(path, f"{file.model} binary", channels)
 
 

@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._readers.channels import LARGEST_FILE_BYTES, Capture, OnProgress
 from dlpc_host._readers.text import TextFile, is_text
@@ -26,12 +28,21 @@ _NO_WAVEFORMS = {
 
 def read_capture(path: Path, on_progress: OnProgress = lambda share: None, rate_hz: float = 0) -> Capture:
     """`rate_hz` serves a table that has no times."""
+    _keep_freed_memory()
     try:
         return _told_apart(_read(path, on_progress, rate_hz))
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands each block's working arrays back to the system, until it has seen a larger one freed.
+
+    Fetching them anew takes a quarter of the time of reading a long VCD. See M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(31 << 20, np.uint8)
 
 
 def _read(path: Path, on_progress: OnProgress, rate_hz: float) -> Capture:

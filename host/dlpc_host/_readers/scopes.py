@@ -75,17 +75,18 @@ def _capture(path: Path, head: bytes, waveform: Any) -> Capture:
     )
     if waveform.iq_info:
         raise InputError("holds I and Q of a radio signal, not a voltage")
-    channels = []
+    channels, times_s, times_ps = [], np.empty(0), np.empty(0, np.int64)
     for each in (each for each in waveform.channels if each.volts is not None):
+        if not np.array_equal(each.times, times_s):  # Channels that were taken together share theirs.
+            times_s, times_ps = each.times, picoseconds(each.times)
         unit = _UNITS.get(getattr(each.unit, "name", ""), "V")
-        channel = sampled(each.name.replace("CH ", "CH"), unit, each.times, each.volts)
+        channel = sampled(each.name.replace("CH ", "CH"), unit, times_ps, each.volts)
         if code_type and each.raw is not None and np.ptp(each.raw):
             channel = with_converter(channel, each.y_scale, each.raw.view(code_type))
         channels.append(channel)
     if waveform.logic_times is not None:
-        channels += [
-            sampled(name, LOGIC, waveform.logic_times, bits) for name, bits in waveform.logic_channels.items()
-        ]
+        times_ps = picoseconds(waveform.logic_times)
+        channels += [sampled(name, LOGIC, times_ps, bits) for name, bits in waveform.logic_channels.items()]
     if maker == "LeCroy":
         channels = [_as_lecroy_describes(path, head, channel) for channel in channels]
     notes = [_SIGLENT_DOUBT] if maker == "Siglent" else []

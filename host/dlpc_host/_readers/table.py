@@ -13,7 +13,7 @@ import numpy as np
 
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_S
-from dlpc_host._readers.channels import LOGIC, LONGEST_SPAN_S, MOST_SAMPLES, Capture, Channel
+from dlpc_host._readers.channels import LOGIC, LONGEST_SPAN_S, MOST_SAMPLES, Capture, Channel, in_place_as_ps
 from dlpc_host._readers.columns import BUS
 from dlpc_host._readers.dialects import find_layout
 from dlpc_host._readers.layout import BITS, NUMBER, WALL_CLOCK, Column, Layout, split
@@ -25,7 +25,6 @@ from dlpc_host._trace.signals import UNKNOWN, Floats, Ints
 _OVER_RANGE = 1e30  # SCPI instruments write 9.9E+37 for what they could not measure.
 _THREADS = min(os.cpu_count() or 1, 4)
 LARGE_FILE_BYTES = 1 << 25  # Beyond this, samples are kept in single precision.
-_CHUNK_ROWS = 1 << 15
 _OWON_CHANNEL = re.compile(r"ch\d ?\(mv\)", re.IGNORECASE)
 _EPOCH_S = 1e8  # A time beyond this is a date.
 
@@ -168,9 +167,7 @@ class _Reader:
             raise self._at_row(
                 int(abs(stated).argmax()), f"its time is beyond the limit of {LONGEST_SPAN_S:,} s"
             )
-        times_ps = stated.view(np.int64)  # In place, since fresh memory costs more than the sums.
-        for start in range(0, len(stated), _CHUNK_ROWS):
-            times_ps[start : start + _CHUNK_ROWS] = np.rint(stated[start : start + _CHUNK_ROWS] * PS_PER_S)
+        times_ps = in_place_as_ps(stated)
         if times_ps[0] > times_ps[-1] and (times_ps[1:] <= times_ps[:-1]).all():
             if self._counts_down(column):
                 times_ps = -times_ps

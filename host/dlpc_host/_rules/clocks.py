@@ -7,7 +7,7 @@ import numpy as np
 from dlpc_host._inputs.units import PS_PER_S, format_quantity, format_time
 from dlpc_host._rules.findings import SAMPLE_RATE, Finding, Limit, Obstacle, failures
 from dlpc_host._trace.bounds import Bounded
-from dlpc_host._trace.signals import Ints, Logic
+from dlpc_host._trace.signals import Floats, Ints, Logic
 from dlpc_host._wire.clock import Clock
 
 _LEAST_SAMPLES_PER_CYCLE = 4  # With fewer, a fast clock can pass for a slow one.
@@ -51,13 +51,16 @@ def duty(clock: Clock, name: str, limit: Limit) -> Iterator[Finding]:
     rises_ps, falls_ps = clock.rises_ps[clock.cycles], clock.falls_ps[clock.cycles]
     highs = between(clock.signal, rises_ps, falls_ps)
     lows = between(clock.signal, falls_ps, clock.rises_ps[clock.cycles + 1])
-    # The fall ends one phase and starts the other, so its doubt must be counted once.
-    low, high = (
-        100 * share_ps / np.maximum(share_ps + rest_ps, 1)
-        for share_ps, rest_ps in ((highs.low.clip(0), lows.high), (highs.high, lows.low.clip(0)))
-    )
-    shares = Bounded(100 * highs.value / (highs.value + lows.value), low, high, rises_ps)
+    shares = Bounded.exact(_percent(highs.value, lows.value), rises_ps)
+    if not highs.is_exact:  # The fall ends one phase and starts the other, so its doubt is counted once.
+        shares.low = _percent(highs.low.clip(0), lows.high)
+        shares.high = _percent(highs.high, lows.low.clip(0))
     return limit.within(shares, f"{name} was high for {{}} of a cycle")
+
+
+def _percent(share_ps: Ints, rest_ps: Ints) -> Floats:
+    percent: Floats = 100 * share_ps / np.maximum(share_ps + rest_ps, 1)
+    return percent
 
 
 def pulse(clock: Logic, name: str, limit: Limit) -> Iterator[Finding]:

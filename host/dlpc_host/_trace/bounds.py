@@ -9,11 +9,15 @@ from numpy.typing import NDArray
 Numbers = NDArray[Any]
 
 BEFORE, AFTER = -(1 << 61), 1 << 61  # Bounds of a time that reaches out of the capture.
+_LEAST_DIVISOR = 1e-9
 
 
 @dataclass(slots=True)
 class Bounded:
-    """Best readings, the bounds within which each true value lies, and when each was seen."""
+    """Best readings, the bounds within which each true value lies, and when each was seen.
+
+    Exact values are their own bounds, and so take a third of the arithmetic: a long VCD has millions.
+    """
 
     value: Numbers
     low: Numbers
@@ -28,10 +32,16 @@ class Bounded:
     def one(cls, value: float, low: float, high: float, at_ps: int) -> "Bounded":
         return cls(np.array([value]), np.array([low]), np.array([high]), np.array([at_ps]))
 
+    @property
+    def is_exact(self) -> bool:
+        return self.low is self.value is self.high
+
     def __len__(self) -> int:
         return len(self.value)
 
     def __getitem__(self, chosen: Numbers | slice) -> "Bounded":
+        if self.is_exact:
+            return Bounded.exact(self.value[chosen], self.at_ps[chosen])
         return Bounded(self.value[chosen], self.low[chosen], self.high[chosen], self.at_ps[chosen])
 
     def __neg__(self) -> "Bounded":
@@ -41,6 +51,8 @@ class Bounded:
         return Bounded(self.value + other.value, self.low + other.low, self.high + other.high, self.at_ps)
 
     def __sub__(self, other: "Bounded") -> "Bounded":
+        if self.is_exact and other.is_exact:
+            return Bounded.exact(self.value - other.value, self.at_ps)
         return Bounded(self.value - other.value, self.low - other.high, self.high - other.low, self.at_ps)
 
     def __mul__(self, factor: float) -> "Bounded":
@@ -49,14 +61,17 @@ class Bounded:
 
     def __truediv__(self, other: "Bounded") -> "Bounded":
         """For a divisor that is positive, though its lower bound may not show it."""
-        least, best = np.maximum(other.low, 1e-9), np.maximum(other.value, 1e-9)
-        low = self.low / np.where(self.low < 0, least, np.maximum(other.high, 1e-9))
-        high = self.high / np.where(self.high < 0, np.maximum(other.high, 1e-9), least)
-        return Bounded(self.value / best, low, high, self.at_ps)
+        value = self.value / np.maximum(other.value, _LEAST_DIVISOR)
+        if self.is_exact and other.is_exact:
+            return Bounded.exact(value, self.at_ps)
+        least, most = np.maximum(other.low, _LEAST_DIVISOR), np.maximum(other.high, _LEAST_DIVISOR)
+        low = self.low / np.where(self.low < 0, least, most)
+        high = self.high / np.where(self.high < 0, most, least)
+        return Bounded(value, low, high, self.at_ps)
 
     def into(self, amount: Numbers | float) -> "Bounded":
         """An exact amount divided by each."""
-        return Bounded.exact(np.zeros(len(self)) + amount, self.at_ps) / self
+        return Bounded.exact(np.broadcast_to(amount, len(self)), self.at_ps) / self
 
     def seen_at(self, at_ps: Numbers) -> "Bounded":
         return Bounded(self.value, self.low, self.high, at_ps)

@@ -50,15 +50,13 @@ class Logic:
     ) -> Self:
         """Keep only the changes. Times ascend, and of samples that share a time the last counts."""
         times, levels = np.asarray(times_ps, np.int64), np.asarray(values)
-        keep = np.empty(len(times), bool)
-        keep[-1:] = True
-        np.not_equal(times[:-1], times[1:], out=keep[:-1])
-        if np.count_nonzero(keep) < len(keep):
-            times, levels = times[keep], levels[keep]
-            keep = keep[: len(times)]
-        keep[:1] = True
-        np.not_equal(levels[1:], levels[:-1], out=keep[1:])
-        return cls(times[keep], levels[keep].astype(np.int64, copy=False), end_ps, resolution_ps)
+        if not (lasts := times[:-1] != times[1:]).all():
+            kept = np.concatenate((lasts, [True]))
+            times, levels = times[kept], levels[kept]
+        if not (changes := levels[:-1] != levels[1:]).all():
+            kept = np.concatenate(([True], changes))
+            times, levels = times[kept], levels[kept]
+        return cls(times, levels.astype(np.int64, copy=False), end_ps, resolution_ps)
 
     def wires(self, count: int) -> list["Logic"]:
         """Each bit of a bus, from the lowest."""

@@ -43,11 +43,12 @@ class Clock:
         lows_ps = self.rises_ps[1:] - self.falls_ps[:-1]
         padded_ps = np.concatenate(((np.inf, np.inf), lows_ps, (np.inf, np.inf)))
         pairs_ps = np.maximum(padded_ps[:-1], padded_ps[1:])
-        usual_ps = np.minimum(pairs_ps[:-3], pairs_ps[3:])
-        longest_ps = np.where(
-            np.isinf(usual_ps), _LONE_PAUSE_RATIO * self.highs_ps[:-1], _PAUSE_RATIO * usual_ps
-        )
-        pauses: NDArray[np.bool_] = lows_ps > longest_ps + 2 * self.resolution_ps
+        longest_ps = np.minimum(pairs_ps[:-3], pairs_ps[3:], out=padded_ps[2:-2])
+        longest_ps *= _PAUSE_RATIO
+        lone = np.flatnonzero(np.isinf(longest_ps))
+        longest_ps[lone] = _LONE_PAUSE_RATIO * (self.falls_ps[lone] - self.rises_ps[lone])
+        longest_ps += 2 * self.resolution_ps
+        pauses: NDArray[np.bool_] = lows_ps > longest_ps
         if self._enable:
             firsts = self.falls_ps.searchsorted(self._enable.falls_ps)
             pauses[firsts[(firsts > 0) & (firsts <= len(pauses))] - 1] = True
