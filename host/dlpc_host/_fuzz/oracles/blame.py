@@ -76,6 +76,8 @@ class Blame:
     def _note_level(self, time_ps: int, rail: str, level_mv: float) -> None:
         device = self._device
         least_mv, _, most_mv = device.range_mv(rail)
+        if device.pmic and rail in device.core_rails:  # Only its capacitors outlast VOFFSET.
+            self.excuse(time_ps, ["down."], [rail])
         if least_mv < level_mv < most_mv:
             return
         least_mv, most_mv = device.figures[rail + ".absolute_mv"].value

@@ -55,7 +55,9 @@ class Log:
                 f"has {name} at {value} mV, not {around_mv[1]}",
             )
             return
-        _require(name in self._pins, f"has an event for {name}")
+        _require(
+            name in self._pins or name in past.device.pins(parts.TRIGGER_OUT), f"has an event for {name}"
+        )
         _require(overflowed or value != last, f"has {name} go to {value} twice")
         if name in self._outputs and last is not None:
             moved = [level for at_ps, level in past.board.history[name] if 0 <= at_ps - time_ps < PS_PER_US]

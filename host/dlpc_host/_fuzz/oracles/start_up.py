@@ -90,7 +90,7 @@ class StartUp:
         on = {states.TRAIN: dmd, states.DISPLAY: dmd | leds, states.CORE_DOWN: 0}.get(state)
         if on is not None:
             wanted, held = at_reset & ~(dmd | leds) | on, values[pmic.ENABLES]
-            alarmed = self._past.faults or not self._past.board.levels[device.warning_pin]
+            alarmed = self._past.faults or power.busy_until_ps >= self._past.now_ps
             tripped = held | dmd == wanted and alarmed  # The PMIC clears that bit by itself.
             _expect_set(held == wanted or tripped, f"has the PMIC's enables at {held:#04x} in {state}")
         if state == states.DISPLAY:

@@ -122,14 +122,14 @@ def span_ns(mirrors: Mirrors, wish: Video | Patterns, unit_ns: float, margin_ns:
 
     In global mode this is the manual's bound. In the others it is only a time that is sure to be enough.
     """
-    weights_ns = [
+    weights_ns: list[float] = [
         unit_ns * colour.share * 2**bit for colour in wish.colours for bit in reversed(range(wish.bits))
     ]
     count, load_ns = len(banks(mirrors, wish.mode)), bank_load_ns(mirrors, wish.mode)
     if count > 1:
         sweep_ns = count * max(load_ns, 3 * (mirrors.command_ns + mirrors.waveform_ns + MARGIN_NS))
         return sum(weights_ns) + len(weights_ns) * (2 * sweep_ns + 2 * quiet_ns(mirrors))
-    reload_ns = max(mirrors.settled_ns + load_ns, mirrors.device.switching_ns) + margin_ns
+    reload_ns: float = max(mirrors.settled_ns + load_ns, mirrors.device.switching_ns) + margin_ns
     return (
         sum(max(reload_ns, mirrors.flight_ns + weight_ns) for weight_ns in weights_ns[:-1]) + weights_ns[-1]
     )

@@ -40,6 +40,22 @@ class Witness(Simulation):
             self.past.note(fault)
         super().inject(fault)
 
+    def switch(self, on: bool) -> None:
+        """A host that starts again too soon catches a PMIC's core rails as they fall."""
+        if on and self.now_ps < self.may_start_ps and self.past.blame.host_is_excused:
+            self.past.blame.excuse(self.now_ps - _LONGEST_FRAME_PS, ["rail.range"], self._device.core_rails)
+        super().switch(on)
+
+    def _follow_reset(self) -> None:
+        """A reset may cut a frame short."""
+        if (
+            self.hal.powered
+            and not self.board.power.controller_runs
+            and self.board.bus.free_from_ps > self.now_ps
+        ):
+            self.past.blame.excuse(self.now_ps - _LONGEST_FRAME_PS, ["scp."])
+        super()._follow_reset()
+
     def _black_out(self) -> None:
         """With a warning and a hold-up that is long enough, the firmware has no excuse."""
         design, device, past = self.board.design, self._device, self.past
