@@ -77,7 +77,7 @@ async def talk_lsif(dut):
             pair[1]["scratch"] = pair[0].read_register("scratch")
 
 
-WIRES = {"EN_VDD": "en[0]", "EN_VDDI": "en[0]", "EN_VCC2": "~vcc2_off", "VCC2_MV": "adc.code"}
+WIRES = {"EN_VDD": "en[1]", "EN_VDDI": "en[1]", "EN_VCC2": "~vcc2_off", "VCC2_MV": "adc.code"}
 
 
 async def send_scp(dut, enable, frame):
@@ -138,13 +138,26 @@ async def measure(dut, bench, seen):
 
 @cocotb.test()
 async def pulled_up_pin(dut):
-    pins = dict.fromkeys(["EN_VBIAS", "EN_VRESET"]) | {"EN_VCC": "en[0]"}
+    pins = dict.fromkeys(["EN_VBIAS", "EN_VRESET"]) | {"EN_VCC": "en[1]"}
     for name, level in (("released", "Z"), ("driven", "1")):
         rest(dut)
         dut.oez.value = Logic(level)
         async with noted(name, dut, "DLP470NE", pins=pins | {"RESET_OEZ": "oez"}):
             dut.en.value = 1
             await Timer(2, "ms")
+
+
+@cocotb.test()
+async def vector_of_inputs(dut):
+    rest(dut)
+    dut.good.value = 0b1011
+    pins = WIRES | {"VDD_GOOD": "good[1]", "VDDI_GOOD": "good[2]", "VCC2_GOOD": "~good[3]"}
+    async with noted("vector", dut, "DLP781NE", pins=pins) as (_, seen):
+        seen["words"] = []
+        for core, high_off in ((0, 1), (1, 1), (1, 0)):
+            dut.en.value, dut.vcc2_off.value = core, high_off
+            await Timer(3, "ms")
+            seen["words"].append(str(dut.good.value))
 
 
 @cocotb.test()

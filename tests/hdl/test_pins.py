@@ -24,7 +24,7 @@ endmodule
 WIRES = """
 module converter(input signed [15:0] code); endmodule
 module wires(input vddi_good, scpdo, vcc2_off,
-             pwrdnz, scpclk, scpdi, scpenz, driver_enz, oez, input [1:0] en);
+             pwrdnz, scpclk, scpdi, scpenz, driver_enz, oez, input [0:1] en, input [4:1] good);
   localparam VDD_MV = 1800;
   real vcc2_v = 0;
   converter adc();
@@ -98,7 +98,6 @@ MISTAKES = {
     "did you mean 'scpclk'": {"pins": {"SCPCLK": "spclk"}},
     "several bits": {"pins": {"EN_VDD": "en"}},
     "has no bit 2": {"pins": {"EN_VDD": "en[2]"}},
-    "a port of its own": {"pins": {"SCPDO": "en[1]"}},
     "16 bits or more": {"pins": {"VDD_MV": "en"}},
     "needs a wire": {"pins": {"SCPDO": "adc"}},
     "cannot meet the fault pause": {"board": {"fault": [{"kind": "pause", "lasts": "1 ms"}]}},
@@ -114,7 +113,7 @@ def on_wires(simulate):
         ("scpenz", scp(0, 0, 0)),
         ("driver_enz", scp(0, 0, 0)),
     ]
-    names = "wires_by_hand", "pulled_up_pin", "refusals"
+    names = "wires_by_hand", "pulled_up_pin", "vector_of_inputs", "refusals"
     return simulate("wires", [WIRES], *names, frames=frames, mistakes=list(MISTAKES.values()))
 
 
@@ -127,6 +126,11 @@ def test_the_dmd_and_the_mirror_driver_each_answer_their_own_frames(on_wires):
 def test_a_rail_is_given_in_millivolts_and_in_volts(on_wires):
     """VCC2 takes 2 ms to reach 10 V. This is 1.005 ms on, and 5 us after a sample."""
     assert on_wires["hand"]["half_way"] == pytest.approx([5000, 5, 5.025], rel=1e-3)
+
+
+def test_inputs_may_share_a_vector_with_each_other_and_with_the_test(on_wires):
+    """From the top: the test's own bit, VCC2 not good, and both core rails, which change at one instant."""
+    assert on_wires["vector"]["words"] == ["1100", "1111", "1011"]
 
 
 def test_an_output_without_a_level_fails(on_wires):

@@ -1,9 +1,10 @@
 """A cocotb model of a DMD and its regulators, for a controller that is written in an HDL."""
 
-from dlpc_host._inputs.errors import import_extra
+from importlib.util import find_spec
 
-import_extra("cocotb", "hdl")
+if not find_spec("cocotb"):
+    raise ImportError("this needs cocotb: reinstall dlpc-emu with its [hdl] extra")
 
-from dlpc_host.hdl._bench import HdlBench  # noqa: E402
+from dlpc_host.hdl._bench import HdlBench
 
 __all__ = ["HdlBench"]

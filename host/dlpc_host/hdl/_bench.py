@@ -26,7 +26,7 @@ from dlpc_host._trace.names import bus_inputs
 from dlpc_host._trace.vcd import write_vcd
 from dlpc_host._wire.profile import wire_profile
 from dlpc_host.hdl._model import SAMPLE_PS, Model, design_inputs, design_outputs
-from dlpc_host.hdl._ports import Port, find_ports
+from dlpc_host.hdl._ports import Port, Writer, find_ports
 
 Duration = str | float
 
@@ -100,7 +100,7 @@ class HdlBench:
             self._design,
             self._profile,
             self._ports,
-            lambda signal, value: self._ports[signal].write(value),
+            Writer(self._ports).write,
             self._now_ps(),
             self._bus_only,
         )

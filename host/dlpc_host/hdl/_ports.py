@@ -1,6 +1,7 @@
 """Finds the design's port for each of the board's signals, and reads and writes it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -22,15 +23,35 @@ class Port(NamedTuple):
 
     def read(self) -> str:
         """The digit 0 or 1, FLOATING or UNKNOWN."""
-        value = self.handle.value
-        level = _LEVELS.get(str(value if self.bit is None else value[self.bit]).upper(), UNKNOWN)
+        digits = str(self.handle.value).upper()
+        level = _LEVELS.get(digits if self.bit is None else digits[_place(self.handle, self.bit)], UNKNOWN)
         return _INVERTED.get(level, level) if self.inverted else level
 
-    def write(self, value: float) -> None:
+
+class Writer:
+    """Drives ports. A simulator shows a write only later, so the bits of a vector are remembered here."""
+
+    def __init__(self, ports: Mapping[str, Port]) -> None:
+        self._ports = ports
+        self._bits: dict[Any, dict[int, int]] = defaultdict(dict)
+
+    def write(self, signal: str, value: float) -> None:
+        handle, bit, inverted = self._ports[signal]
         if isinstance(value, float):
-            self.handle.value = value
+            handle.value = value
+        elif bit is None:
+            handle.value = (value ^ inverted) % (1 << len(handle))
         else:
-            self.handle.value = (value ^ self.inverted) % (1 << len(self.handle))
+            self._bits[handle][bit] = value ^ inverted
+            digits = list(str(handle.value))
+            for each, level in self._bits[handle].items():
+                digits[_place(handle, each)] = str(level)
+            handle.value = "".join(digits)
+
+
+def _place(handle: Any, bit: int) -> int:
+    """From the left. cocotb numbers a value down to 0, however the design numbers its port."""
+    return int(handle.range.index(bit))
 
 
 def find_ports(
@@ -52,7 +73,7 @@ def find_ports(
                 signal, Port(own[vector[1]], int(vector[2]) if len(own[vector[1]]) > 1 else None)
             )
     for signal, port in ports.items():
-        if port and (unfit := _unfit(signal, port, signal in outputs)):
+        if port and (unfit := _unfit(signal, port)):
             raise InputError(f"{port.handle._path} cannot be {signal}: {unfit}")
     return ports
 
@@ -80,7 +101,7 @@ def _spelt(dut: Any, signal: str, spelling: str) -> Port:
     return Port(handle, None if parts[3] is None else int(parts[3]), bool(parts[1]))
 
 
-def _unfit(signal: str, port: Port, is_output: bool) -> str:
+def _unfit(signal: str, port: Port) -> str:
     is_real = isinstance(port.handle.value, float)
     if is_real != signal.endswith("_V"):
         return "only a rail's _V is a real"
@@ -93,6 +114,4 @@ def _unfit(signal: str, port: Port, is_output: bool) -> str:
         )
     if port.bit is None:
         return "" if len(port.handle) == 1 else "it has several bits; name one, as in `port[0]`"
-    if not is_output:
-        return "an input of the design needs a port of its own"
     return "" if port.bit in getattr(port.handle, "range", ()) else f"it has no bit {port.bit}"
