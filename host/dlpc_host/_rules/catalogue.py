@@ -59,6 +59,7 @@ class Rule:
     summary: str
     no_event: str  # Why it is unchecked when its signals are there but show nothing to measure.
 
+    @cache  # noqa: B019  Rules are never freed.
     def figure_of(self, device: Device) -> str | None:
         choices = (word.split("&") for word in self.figures.format(core=device.core_rails[0]).split())
         return next((needed[0] for needed in choices if all(map(device.has, needed))), None)

@@ -4,17 +4,18 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from dlpc.devices.description import Device
-from dlpc_host._rules.catalogue import Part, Rule, parts_of
+from dlpc_host._rules.catalogue import Part, Rule
 from dlpc_host._rules.findings import FAIL, PASS
-from dlpc_host._rules.outcomes import Outcome
+from dlpc_host._rules.outcomes import Outcome, Outcomes
 from dlpc_host._rules.supply import Supply
 
 POWER_UP, POWER_DOWN, BUS = SUBJECTS = ("power-up", "power-down", "bus")
 
 _BUS_RULES = ("clock", "pulse", "duty", "setup", "hold")
+# A rule, or a whole family of them.
 _RULES = {
-    POWER_UP: ("rail.", "delta.", "up.core_first", "up.bias_delay"),
-    POWER_DOWN: ("rail.", "delta.", "down.core_last", "down.core_hold"),
+    POWER_UP: ("rail", "delta", "up.core_first", "up.bias_delay"),
+    POWER_DOWN: ("rail", "delta", "down.core_last", "down.core_hold"),
     BUS: tuple(f"{bus}.{rule}" for bus in ("scp", "lsif") for rule in _BUS_RULES),
 }
 _WHOLE: dict[str, Callable[[Supply], bool]] = {
@@ -35,18 +36,18 @@ class Lack(NamedTuple):
 FAILED, ABSENT, UNDECIDED, PARTIAL = "failed", "absent", "undecided", "partial"
 
 
-def lacking(device: Device, subject: str, outcomes: Mapping[Rule, list[Outcome]]) -> list[Lack]:
-    lacks = []
-    for rule, all_outcomes in outcomes.items():
-        for part in parts_of(rule, device) if subject_has(subject, rule.id) else ():
-            mine = [outcome for outcome in all_outcomes if outcome.part == part]
-            if why := _why_not(device, subject, rule, mine):
-                lacks.append(Lack(rule.id, part, why))
-    return lacks
+def lacking(device: Device, subject: str, outcomes: Mapping[Rule, Outcomes]) -> list[Lack]:
+    return [
+        Lack(rule.id, part, why)
+        for rule, by_part in outcomes.items()
+        if subject_has(subject, rule.id)
+        for part, each in by_part.items()
+        if (why := _why_not(device, subject, rule, each))
+    ]
 
 
 def subject_has(subject: str, rule_id: str) -> bool:
-    return any(rule_id == name or (name[-1] == "." and rule_id.startswith(name)) for name in _RULES[subject])
+    return rule_id in _RULES[subject] or rule_id.partition(".")[0] in _RULES[subject]
 
 
 def _why_not(device: Device, subject: str, rule: Rule, outcomes: list[Outcome]) -> str:
