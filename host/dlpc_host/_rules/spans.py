@@ -72,8 +72,7 @@ class Spans:
 
     def lasted(self, events: Bounded) -> Bounded:
         """How long each event's span had lasted. Outside a span it is negative: the wait for the next."""
-        if len(events) and (events.value[0] < self.first_ps or events.value[-1] > self.last_ps):
-            events = events[(events.value >= self.first_ps) & (events.value <= self.last_ps)]
+        events = events[(events.value >= self.first_ps) & (events.value <= self.last_ps)]
 
         def start_ps(spans_ps: tuple[Ints, Ints], times_ps: Ints, none_ps: int) -> Ints:
             """Of the first span that has not ended by then."""
@@ -102,11 +101,9 @@ def listed(spans_ps: tuple[Ints, Ints]) -> list[tuple[int, int]]:
 
 
 def while_level(signal: Logic, level: int) -> Spans:
-    changes_ps = signal.edges_ps
-    if not signal.alternates:
-        holds = signal.values == level
-        changes_ps = changes_ps[holds[1:] != holds[:-1]]
-    return Spans(signal.when(changes_ps), signal.values.item(0) == level, signal.start_ps, signal.end_ps)
+    holds = signal.values == level
+    changes_ps = signal.edges_ps[holds[1:] != holds[:-1]]
+    return Spans(signal.when(changes_ps), holds.item(0), signal.start_ps, signal.end_ps)
 
 
 def while_beyond(signal: Analog, level_v: float) -> Spans:

@@ -35,40 +35,27 @@ class Bus:
         self.transfers: list[Transfer] = []
         self.free_from_ps = 0
         self.forged = False  # Damage has made one valid frame into another, which no receiver can tell.
-        self._device, self._profile, self._faults, self._seed = device, profile, faults, seed
+        self._device, self._profile, self._faults = device, profile, faults
         self._frames, self._write_line = frame_format(device, profile), write_line(device)
         self._timing = usual_timing(device, output_delay_ps)
-        self._usual_length = self._length(self._timing, self._frames.bits, self._frames.bits)
         self._silence = [b""] * len(device.read_lines)
-        self._noise: random.Random | None = None
+        self._noise = random.Random(seed)
 
     def exchange(self, now_ps: int, target: int, chip: Chip | None, frame: bytes) -> list[bytes]:
         """Put a frame on the bus, and return as many bytes as the controller hears on each read line."""
-        size, timing, afflicted = len(frame), self._timing, self._faults.names
-        request, bits, readable, late = frame, 8 * size, True, False
-        if afflicted:
-            if strikes := self._faults.striking("bad_timing"):
-                timing = retimed(self._device, timing, strikes[-1].names[0], strikes[-1].value)
-                broken = broken_limits(self._device, timing)
-                late = broken == ("scp.output_delay",)
-                readable, now_ps = late or not broken, self._after_resting(now_ps, timing)
-            if self._write_line in afflicted:
-                request, bits = self.spoil(self._write_line, frame)
-        replies = chip.exchange(request, readable and not bits % 8) if chip else self._silence
-        if afflicted or not chip or len(replies[0]) != size:
-            replies = self._carried(replies, size, bits)
-        if timing is self._timing and bits == 8 * size == self._frames.bits:
-            clocks, busy_ps = self._usual_length
-        else:
-            clocks, busy_ps = self._length(timing, bits, 8 * size)
+        size, timing, readable, late = len(frame), self._timing, True, False
+        if strikes := self._faults.striking("bad_timing"):
+            timing = retimed(self._device, timing, strikes[-1].names[0], strikes[-1].value)
+            broken = broken_limits(self._device, timing)
+            late = broken == ("scp.output_delay",)
+            readable, now_ps = late or not broken, self._after_resting(now_ps, timing)
+        request, bits = self.spoil(self._write_line, frame)
+        answers = chip.exchange(request, readable and not bits % 8) if chip else self._silence
+        replies = self._carried(answers, size, bits)
+        clocks = transfer_clocks(self._device, self._profile, bits, 8 * size)
         self.transfers.append(Transfer(now_ps, target, request, replies, bits, clocks, timing))
-        self.free_from_ps = now_ps + busy_ps
+        self.free_from_ps = now_ps + timing.lasts_ps(clocks) + timing.gap_ps
         return [(int.from_bytes(reply) >> 1).to_bytes(size) for reply in replies] if late else replies
-
-    def _length(self, timing: Timing, bits: int, reply_bits: int) -> tuple[int, int]:
-        """A transfer's clocks, and the time until the bus is free."""
-        clocks = transfer_clocks(self._device, self._profile, bits, reply_bits)
-        return clocks, timing.lasts_ps(clocks) + timing.gap_ps
 
     def _after_resting(self, now_ps: int, timing: Timing) -> int:
         """A slow frame rests longer before it too."""
@@ -79,31 +66,25 @@ class Bus:
     def _carried(self, answers: list[bytes], size: int, request_bits: int) -> list[bytes]:
         """What the read lines make of the chip's answers."""
         replies = []
-        for index, line in enumerate(self._device.read_lines):
-            reply = _fitted(answers[index], size)
-            if line in self._faults.names:
-                reply = _fitted(self.spoil(line, reply)[0], size)
-            if (
-                request_bits < 8 * size and self._device.interface.duplex
-            ):  # An SCP answer stops with the clock.
+        for line, answer in zip(self._device.read_lines, answers, strict=True):
+            reply = _fitted(self.spoil(line, _fitted(answer, size))[0], size)
+            if request_bits < 8 * size and self._device.interface.duplex:  # It stops with the clock.
                 reply = _fitted(Word.of(reply).resized(request_bits).padded(), size)
             replies.append(reply)
         return replies
 
     def spoil(self, line: str, raw: bytes) -> tuple[bytes, int]:
         """The bits that arrive, padded to whole bytes, and how many they are."""
-        strikes = self._faults.striking("bad_frame", line)
-        if not strikes and self._faults.kinds.isdisjoint(("stuck_line", "noisy_line")):
+        if line not in self._faults.names:
             return raw, 8 * len(raw)
         word = Word.of(raw)
-        for fault in strikes:
+        for fault in self._faults.striking("bad_frame", line):
             word = fault.damage.done_to(word, self._frames)
         for fault in self._faults:
             if fault.kind == "stuck_line" and line in fault.names:
                 word = Word(int(fault.value) * ((1 << word.bits) - 1), word.bits)
             elif fault.kind == "noisy_line" and line in fault.names:
-                self._noise = noise = self._noise or random.Random(self._seed)
-                flips = sum(1 << bit for bit in range(word.bits) if noise.random() < fault.value)
+                flips = sum(1 << bit for bit in range(word.bits) if self._noise.random() < fault.value)
                 word = Word(word.value ^ flips, word.bits)
         spoilt = word.padded()
         if (whole := _fitted(spoilt, len(raw))) != raw and not isinstance(self._frames.parse(whole), str):
@@ -113,4 +94,4 @@ class Bus:
 
 def _fitted(raw: bytes, size: int) -> bytes:
     """As a receiver that takes so many bytes hears it, on a line that rests low."""
-    return raw if len(raw) == size else raw[:size].ljust(size, b"\0")
+    return raw[:size].ljust(size, b"\0")

@@ -94,8 +94,6 @@ class Faults(list[Fault]):
     def striking(self, kind: str, name: str | None = None) -> list[Fault]:
         """Count one more frame or call, and return the faults whose turn it is."""
         due: list[Fault] = []
-        if kind not in self.kinds:
-            return due
         for index, fault in enumerate(self):
             if fault.kind == kind and (name is None or name in fault.names):
                 if self._occasions[index] in fault.occasions:

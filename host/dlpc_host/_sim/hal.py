@@ -134,8 +134,7 @@ class SimulatedHal(Hal):
             self._board.set_pin("EN_" + rail, on)
 
     def rail_mv(self, rail: str) -> int:
-        supply, now_ps = self._board.rails[rail], self._clock.now_ps
-        return supply.final_mv if now_ps >= supply.still_from_ps else round(1000 * supply.volts(now_ps))
+        return round(1000 * self._board.rails[rail].volts(self._clock.now_ps))
 
     def thermistor_dc(self) -> int | None:
         return round(10 * self._board.dmd_c)

@@ -101,8 +101,6 @@ class Stretch(NamedTuple):
         """The times and values of one of the pattern's arrays, over these passes."""
         last_ps = self.starts_ps.item(-1)
         in_last = rows[:, 0].searchsorted(self.end_ps - last_ps)
-        if len(self.starts_ps) == 1:
-            return last_ps + rows[:in_last, 1], rows[:in_last, 2]
         count = (len(self.starts_ps) - 1) * len(rows) + in_last
         times_ps = (self.starts_ps[:, None] + rows[:, 1]).ravel()
         return times_ps[:count], np.tile(rows[:, 2], len(self.starts_ps))[:count]

@@ -20,7 +20,7 @@ class Rail:
     def __init__(self, regulator: Regulator) -> None:
         self.regulator = regulator
         self._times_ps, self._volts = [0], [0.0]
-        self.still_from_ps = self.final_mv = 0  # The last corner.
+        self.still_from_ps = 0  # The last corner.
 
     def volts(self, time_ps: int) -> float:
         times_ps, volts = self._times_ps, self._volts
@@ -63,7 +63,7 @@ class Rail:
             self._volts[-1:-1] = [
                 target_v + (from_v - target_v) * math.exp(-DECAY_TAUS * share) for share in shares
             ]
-        self.still_from_ps, self.final_mv = self._times_ps[-1], round(1000 * target_v)
+        self.still_from_ps = self._times_ps[-1]
 
     def moved_by_ps(self, now_ps: int) -> int:
         """When it will have moved enough to be worth measuring again, however slow its ramp is."""

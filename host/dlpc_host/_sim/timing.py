@@ -1,7 +1,6 @@
 """When the simulated controller moves each bus pin. Our own choices, inside the datasheets' limits."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 from dlpc.devices.description import Device
@@ -46,7 +45,6 @@ class Limit(NamedTuple):
     most: float
 
 
-@lru_cache(32)
 def usual_timing(device: Device, output_delay_ps: int = 0) -> Timing:
     half_ps = round(PS_PER_S / device.bus_clock_hz / 2)
     if not device.interface.enables:
@@ -71,7 +69,6 @@ def i2c_transfer_ps(byte_count: int) -> int:
     return (9 * byte_count + 3) * I2C_BIT_PS
 
 
-@lru_cache(256)
 def limits(device: Device, timing: Timing) -> dict[str, Limit]:
     """The device's limits on a frame, by the id of the rule that checks each."""
     bus, prefix = device.interface.key + ".", device.interface.prefix
@@ -101,7 +98,6 @@ def limits(device: Device, timing: Timing) -> dict[str, Limit]:
     return found
 
 
-@lru_cache(256)
 def broken_limits(device: Device, timing: Timing) -> tuple[str, ...]:
     values = {
         "clock": PS_PER_S / timing.period_ps,
@@ -121,7 +117,6 @@ def broken_limits(device: Device, timing: Timing) -> tuple[str, ...]:
     )
 
 
-@lru_cache(256)
 def retimed(device: Device, timing: Timing, rule: str, value: float) -> Timing:
     """A frame in which what this rule measures has this value, to the picosecond on the usual side."""
 

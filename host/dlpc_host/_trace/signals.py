@@ -58,16 +58,6 @@ class Logic:
             times, levels = times[kept], levels[kept]
         return cls(times, levels.astype(np.int64, copy=False), end_ps, resolution_ps)
 
-    def wires(self, count: int) -> list["Logic"]:
-        """Each bit of a bus, from the lowest."""
-        levels = self.values >> np.arange(count)[:, None] & 1
-        changed = np.ones(levels.shape, bool)
-        np.not_equal(levels[:, 1:], levels[:, :-1], out=changed[:, 1:])
-        return [
-            Logic(self.times_ps[keep], values[keep], self.end_ps, self.resolution_ps)
-            for values, keep in zip(levels, changed, strict=True)
-        ]
-
     @property
     def start_ps(self) -> int:
         return self.times_ps.item(0)
@@ -96,14 +86,7 @@ class Logic:
     def falls_ps(self) -> Ints:
         return self._edges_ps(1, 0)
 
-    @property
-    def alternates(self) -> bool:
-        """Whether it is only ever 0 or 1."""
-        return not self.has_gaps and self.values.item(self.values.argmax()) <= 1
-
     def _edges_ps(self, before: int, after: int) -> Ints:
-        if self.alternates:
-            return np.ascontiguousarray(self.times_ps[1 if self.values[0] == before else 2 :: 2])
         edges_ps: Ints = self.edges_ps[(self.values[:-1] == before) & (self.values[1:] == after)]
         return edges_ps
 
@@ -227,6 +210,7 @@ class Trace:
     end_ps: int
     gaps_ps: tuple[tuple[int, int], ...] = ()  # Stretches in which nothing was recorded.
     repeats_ps: tuple[tuple[int, int], ...] = ()  # An emulation's passes that repeat, and were left undrawn.
+    most_i2c_bytes: int | None = None  # An emulation may draw only so many of each transfer.
 
     def pieces(self) -> list["Trace"]:
         """What lies between the gaps."""

@@ -8,11 +8,8 @@ from typing import NamedTuple
 import crcmod
 from bitstring import Bits
 
-from dlpc.devices.description import LSIF, SCP, Device
-from dlpc.wire import DEFAULT_PROFILE
+from dlpc.devices.description import Device
 from dlpc_host._wire.profile import Profile
-
-_DEFAULT_LAYOUTS = {bus: json.dumps(DEFAULT_PROFILE[bus.lower()]) for bus in (LSIF, SCP)}
 
 
 class Frame(NamedTuple):
@@ -77,8 +74,7 @@ class FrameFormat:
 
 
 def frame_format(device: Device, profile: Profile) -> FrameFormat:
-    if profile is DEFAULT_PROFILE:
-        return _shared_format(_DEFAULT_LAYOUTS[device.bus])
+    """One serves every bench that has its layout, since a CRC's table takes time to make."""
     return _shared_format(json.dumps(profile[device.bus.lower()]))
 
 

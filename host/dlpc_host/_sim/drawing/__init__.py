@@ -1,0 +1,1 @@
+"""The pieces of `waveforms`: a canvas, and what draws each group of pins on it."""
