@@ -60,6 +60,8 @@ def accepts(now, then):
     def positional(words):
         return [word.partition("=")[0] for word in takewhile(lambda word: word[0] != "*", words)]
 
+    # As a callback's default, either does nothing.
+    then = [word.replace("=<class 'bool'>", "=None") for word in then]
     named = {word.partition("=")[0] for word in now}
     kept = all(word in now or word in named for word in then if word != "*")
     newly_needed = [word for word in now if word not in then and "=" not in word and word[0] != "*"]
