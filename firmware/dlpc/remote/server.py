@@ -180,7 +180,7 @@ class Server:
         return [time_us, hexlify(command).decode(), why, self._unnoted]
 
     def _on_i2c_read(self, count: int) -> str | None:
-        if not 0 <= count <= 600:
+        if not (isinstance(count, int) and 0 <= count <= 600):
             raise Refused("a read is at most 600 bytes")
         reply = self._port.read(count) if self._port else None
         return None if reply is None else hexlify(reply).decode()

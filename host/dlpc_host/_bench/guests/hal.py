@@ -142,7 +142,10 @@ class GuestHal(SimulatedHal):
                     else "write the DMD's offset_enable"
                 )
                 raise ValueError(f"{rail} has no enable pin on this board: {way}")
+        on_change, self.on_change = self.on_change, nothing  # The bench must not act between two of them.
         super().switch_rails(rails, bool(on))
+        self.on_change = on_change
+        on_change()
 
     def transfer(self, target: int, frame: bytes) -> list[bytes]:
         if target not in (DMD, MIRROR_DRIVER)[: len(self.board.device.pins(parts.SELECT)) or 1]:

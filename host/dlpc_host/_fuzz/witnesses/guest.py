@@ -62,6 +62,7 @@ class GuestWitness(Witness, Guest):
             self._doubted = False
 
     def _review(self) -> None:
+        cause = self._standing.cause
         super()._review()
         device, board = self._device, self.board
         enabled = {rail for rail in device.rails if board.power.is_on(rail)}
@@ -72,7 +73,8 @@ class GuestWitness(Witness, Guest):
             self._judge_raising(gained)
         if self._standing.state == states.DISPLAY:
             self._inherits_charge = False
-        if self._standing.cause == STOPPED_ITSELF and self.must_come_up and not self.past.faults:
+        stopped = self.hal.powered and cause != self._standing.cause == STOPPED_ITSELF
+        if stopped and self.must_come_up and not self.past.faults:
             self._find(
                 RECOVERY, "false stop", "the firmware took a sound board down, though no pin had asked it to"
             )
@@ -105,6 +107,11 @@ class GuestWitness(Witness, Guest):
         device, state = self._device, self.status().state
         if state not in _RUNNING or device.pmic:  # A PMIC acts on these by itself.
             return {}
+        falling = [self.board.rails[rail] for rail in device.high_rails if rail not in self._enabled]
+        if len(falling) == len(device.high_rails) and any(
+            rail.volts(max(self.now_ps - _VIGILANCE_PS, 0)) for rail in falling
+        ):
+            return {}  # It must keep the core rails on until these have gone.
         pins = [pin for pin in (device.run_pin, device.warning_pin) if not self.board.levels[pin]]
         alarms = {
             f"{pin} low": f"watch {pin} in every loop that waits, and power down when it falls"
