@@ -16,8 +16,9 @@ with atheris.instrument_imports(include=["dlpc", "dlpc_host"]):
     from dlpc_host._fuzz import cases
     from dlpc_host._fuzz.oracles.lines import link_line
     from dlpc_host._inputs.tables import load_table
-    from dlpc_host._readers import isf, sigrok, spice, stacked, vcd  # noqa: F401  The reader imports them late.
+    from dlpc_host._readers import isf, sigrok, spice, vcd  # noqa: F401  The reader imports them late.
     from dlpc_host._readers.reader import read_capture
+    from dlpc_host._readers.tables import stacked  # noqa: F401
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 _CAPTURE_SEEDS = (

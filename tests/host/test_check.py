@@ -202,7 +202,7 @@ def test_a_large_files_single_precision_gives_the_same_verdicts(dlpc, saved, mon
         "t (ms),VDD,VOFFSET,VBIAS,VRESET\n" + "".join(",".join(map(str, row)) + "\n" for row in rows), "a.csv"
     )
     exact = dlpc("check", "DLP4710", path, "--json").json["rules"]
-    monkeypatch.setattr("dlpc_host._readers.table.LARGE_FILE_BYTES", 0)
+    monkeypatch.setattr("dlpc_host._readers.tables.table.LARGE_FILE_BYTES", 0)
     monkeypatch.setattr("dlpc_host._readers.text.BLOCK_BYTES", 4096)
     single = dlpc("check", "DLP4710", path, "--json").json["rules"]
     assert [rule["status"] for rule in single] == [rule["status"] for rule in exact]

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from dlpc_host import InputError
 from dlpc_host._readers import text
-from dlpc_host._readers.dialects import find_layout
 from dlpc_host._readers.reader import read_capture
-from dlpc_host._readers.rows import RowParser
+from dlpc_host._readers.tables.dialects import find_layout
+from dlpc_host._readers.tables.rows import RowParser
 
 ROWS = "0,1.5/0.001,2.5/0.002,-0.5"
 DIALECTS = {

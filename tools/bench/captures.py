@@ -10,7 +10,7 @@ from dlpc import devices
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import Finding
-from dlpc_host._rules.levels import apart
+from dlpc_host._rules.power.levels import apart
 from dlpc_host._trace.signals import Analog, Trace
 from tools.bench import files
 from tools.bench.measure import DLPC, Command, Row, Stopwatch, python

@@ -22,7 +22,7 @@ from dlpc_host._readers.channels import (
     sampled,
 )
 from dlpc_host._readers.codes import with_converter
-from dlpc_host._readers.settings import number
+from dlpc_host._readers.tables.settings import number
 from dlpc_host._trace.signals import Ints
 
 LARGEST_BYTES = 1 << 31

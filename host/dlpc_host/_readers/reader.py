@@ -78,7 +78,7 @@ def _read(path: Path, on_progress: OnProgress, rate_hz: float) -> Capture:
         from dlpc_host._readers.vcd import read_vcd
 
         return read_vcd(text)
-    from dlpc_host._readers.stacked import read_tables
+    from dlpc_host._readers.tables.stacked import read_tables
 
     return read_tables(text, rate_hz)
 
@@ -86,7 +86,7 @@ def _read(path: Path, on_progress: OnProgress, rate_hz: float) -> Capture:
 def _read_zip(path: Path, on_progress: OnProgress, rate_hz: float) -> Capture:
     from dlpc_host._readers.archive import opened
     from dlpc_host._readers.sigrok import read_session
-    from dlpc_host._readers.workbook import read_workbook
+    from dlpc_host._readers.tables.workbook import read_workbook
 
     with opened(path) as archive:
         if "xl/workbook.xml" in archive.namelist():

@@ -10,7 +10,7 @@ import numpy as np
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.files import detect_encoding, read_bytes
 from dlpc_host._readers.channels import Capture, Channel, capture_of, picoseconds
-from dlpc_host._readers.settings import number
+from dlpc_host._readers.tables.settings import number
 from dlpc_host._trace.signals import Floats
 
 LARGEST_BYTES = 1 << 31

@@ -7,20 +7,10 @@ from itertools import product
 
 from dlpc.devices.description import Device
 from dlpc.parts import SPI
-from dlpc_host._rules import (
-    buses,
-    data_bus,
-    host_side,
-    inputs,
-    levels,
-    mirrors,
-    pins,
-    replies,
-    sequencing,
-    settling,
-    spi,
-)
+from dlpc_host._rules import mirrors
 from dlpc_host._rules.findings import Findings
+from dlpc_host._rules.power import host_side, inputs, levels, sequencing, settling
+from dlpc_host._rules.signalling import buses, data_bus, pins, replies, spi
 from dlpc_host._trace import names
 
 Part = tuple[str, ...]  # The signals of one question that a rule asks, such as a pair of rails.

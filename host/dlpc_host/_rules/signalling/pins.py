@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlpc_host._rules import clocks, edges
-from dlpc_host._rules.buses import bus_clock
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import FAIL, SAMPLE_RATE, Finding, Findings, Limit, Obstacle
+from dlpc_host._rules.signalling import clocks, edges
+from dlpc_host._rules.signalling.buses import bus_clock
 from dlpc_host._rules.spans import listed
 from dlpc_host._rules.supply import MOST_CYCLES
 from dlpc_host._trace.bounds import Bounded, joined

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dlpc_host._rules import clocks
-from dlpc_host._rules.buses import bus_clock, latest_ps
 from dlpc_host._rules.evidence import Evidence, unrecognised
 from dlpc_host._rules.findings import Findings, failures
-from dlpc_host._rules.sequencing import pixel_data
+from dlpc_host._rules.power.sequencing import pixel_data
+from dlpc_host._rules.signalling import clocks
+from dlpc_host._rules.signalling.buses import bus_clock, latest_ps
 from dlpc_host._rules.spans import Spans
 from dlpc_host._trace.bounds import BEFORE
 from dlpc_host._wire.buses import lsif_words

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dlpc_host._rules import clocks, edges
-from dlpc_host._rules.buses import latest_ps
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import Findings
+from dlpc_host._rules.signalling import clocks, edges
+from dlpc_host._rules.signalling.buses import latest_ps
 from dlpc_host._wire.clock import Clock
 from dlpc_host._wire.pmic import CLOCK, SELECT
 

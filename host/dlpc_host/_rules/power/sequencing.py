@@ -6,7 +6,7 @@ import numpy as np
 
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import NOISE, UNCHECKED, WINDOW, Finding, Findings, Limit, Obstacle, failures
-from dlpc_host._rules.settling import recommended_range
+from dlpc_host._rules.power.settling import recommended_range
 from dlpc_host._rules.spans import Spans, listed
 from dlpc_host._rules.supply import MOST_CYCLES, Supply
 from dlpc_host._trace.bounds import Bounded, joined

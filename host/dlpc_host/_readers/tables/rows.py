@@ -9,8 +9,17 @@ import pyarrow
 import pyarrow.csv
 
 from dlpc_host._inputs.errors import InputError
-from dlpc_host._readers.headings import split_quantity
-from dlpc_host._readers.layout import BITS, COMMENT_MARKS, NUMBER, QUANTITY, WALL_CLOCK, Column, Layout, split
+from dlpc_host._readers.tables.headings import split_quantity
+from dlpc_host._readers.tables.layout import (
+    BITS,
+    COMMENT_MARKS,
+    NUMBER,
+    QUANTITY,
+    WALL_CLOCK,
+    Column,
+    Layout,
+    split,
+)
 from dlpc_host._trace.signals import Floats
 
 LineNumber = Callable[[], int]  # Lines are counted only when a message needs one.

@@ -3,10 +3,10 @@
 import re
 
 from dlpc_host._inputs.errors import InputError
-from dlpc_host._readers.columns import DATE_AND_TIME, find_columns
-from dlpc_host._readers.headings import NUMERIC, Heading, find_unit, split_quantity
-from dlpc_host._readers.layout import MOST_COLUMNS, Column, Layout, split
-from dlpc_host._readers.settings import number
+from dlpc_host._readers.tables.columns import DATE_AND_TIME, find_columns
+from dlpc_host._readers.tables.headings import NUMERIC, Heading, find_unit, split_quantity
+from dlpc_host._readers.tables.layout import MOST_COLUMNS, Column, Layout, split
+from dlpc_host._readers.tables.settings import number
 
 _TDS_COLUMNS = 5
 _SIGNATURES = {

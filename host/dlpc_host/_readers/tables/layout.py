@@ -4,7 +4,7 @@ import csv
 import re
 from dataclasses import dataclass, field
 
-from dlpc_host._readers.headings import Heading
+from dlpc_host._readers.tables.headings import Heading
 
 MOST_COLUMNS = 256
 NUMBER, QUANTITY, WALL_CLOCK, BITS = "number", "quantity", "wall clock", "bits"

@@ -7,9 +7,9 @@ import numpy as np
 
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._readers.channels import LOGIC
-from dlpc_host._readers.headings import NUMERIC, Heading, find_unit, parse_heading, split_quantity
-from dlpc_host._readers.layout import BITS, COMMENT_MARKS, NUMBER, QUANTITY, WALL_CLOCK, Column, Layout
-from dlpc_host._readers.settings import Settings, is_setting, number
+from dlpc_host._readers.tables.headings import NUMERIC, Heading, find_unit, parse_heading, split_quantity
+from dlpc_host._readers.tables.layout import BITS, COMMENT_MARKS, NUMBER, QUANTITY, WALL_CLOCK, Column, Layout
+from dlpc_host._readers.tables.settings import Settings, is_setting, number
 from dlpc_host._trace.signals import Floats
 
 Rows = list[list[str]]

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from dlpc_host._inputs.errors import InputError, import_extra
 from dlpc_host._readers.channels import Capture
-from dlpc_host._readers.layout import MOST_COLUMNS
-from dlpc_host._readers.table import read_table
+from dlpc_host._readers.tables.layout import MOST_COLUMNS
+from dlpc_host._readers.tables.table import read_table
 from dlpc_host._readers.text import TextFile
 
 LARGEST_XML_BYTES = 1 << 29

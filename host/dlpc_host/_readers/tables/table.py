@@ -14,11 +14,11 @@ import numpy as np
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_S
 from dlpc_host._readers.channels import LOGIC, LONGEST_SPAN_S, MOST_SAMPLES, Capture, Channel, in_place_as_ps
-from dlpc_host._readers.columns import BUS
-from dlpc_host._readers.dialects import find_layout
-from dlpc_host._readers.layout import BITS, NUMBER, WALL_CLOCK, Column, Layout, split
-from dlpc_host._readers.rows import LineNumber, RowParser, holds_samples
 from dlpc_host._readers.sampling import sample_interval_ps, spread_repeats
+from dlpc_host._readers.tables.columns import BUS
+from dlpc_host._readers.tables.dialects import find_layout
+from dlpc_host._readers.tables.layout import BITS, NUMBER, WALL_CLOCK, Column, Layout, split
+from dlpc_host._readers.tables.rows import LineNumber, RowParser, holds_samples
 from dlpc_host._readers.text import TextFile
 from dlpc_host._trace.signals import UNKNOWN, Floats, Ints
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dlpc_host._rules import clocks, edges
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import Findings
+from dlpc_host._rules.signalling import clocks, edges
 from dlpc_host._trace.bounds import Bounded
 from dlpc_host._trace.differences import difference
 from dlpc_host._trace.names import DATA_CONTROL, legs

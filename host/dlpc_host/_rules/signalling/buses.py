@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dlpc_host._rules import clocks
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import Findings
+from dlpc_host._rules.signalling import clocks
 from dlpc_host._trace.bounds import BEFORE, Bounded
 from dlpc_host._trace.names import bus_inputs
 from dlpc_host._trace.signals import Ints

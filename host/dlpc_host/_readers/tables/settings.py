@@ -3,7 +3,7 @@
 import re
 
 from dlpc_host._inputs.errors import InputError
-from dlpc_host._readers.headings import NUMERIC, parse_heading, split_quantity
+from dlpc_host._readers.tables.headings import NUMERIC, parse_heading, split_quantity
 
 _NAMES = ("tracename", "source", "channel")
 _UNITS = ("vunit", "vertical units")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._readers.channels import Capture, capture_of
-from dlpc_host._readers.table import read_table
+from dlpc_host._readers.tables.table import read_table
 from dlpc_host._readers.text import TextFile
 
 LARGEST_BYTES = 1 << 28

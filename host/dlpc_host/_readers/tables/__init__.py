@@ -1,0 +1,1 @@
+"""Tables of samples, from CSV to Excel: `dialects` finds one's layout, and `table` reads it."""

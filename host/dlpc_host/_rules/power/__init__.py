@@ -1,0 +1,1 @@
+"""Rules on the rails, and on the pins that come and go with them."""

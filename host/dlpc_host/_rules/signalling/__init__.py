@@ -1,0 +1,1 @@
+"""Rules on the timing, levels and edges of the buses' pins."""
