@@ -1,17 +1,18 @@
-"""Register transfers on LSIF and SCP, by PIO and DMA."""
+"""Register transfers: on LSIF and SCP by PIO and DMA, and on a PMIC's SPI."""
 
 import time
 from array import array
 
 import rp2
-from machine import Pin
+from machine import Pin, SoftSPI
 
-from dlpc_rp2040 import pio
+from dlpc_rp2040 import chip, pio
 from dlpc_rp2040.engine import Engine
 
 _TIMEOUT_US = 2000
 _LATE_CLOCKS = 8  # How much later than the profile says an LSIF reply may start. A DMD may take 15 ns.
 _ENABLE_US = 3  # More than SCP's lead, lag and gap.
+_SPI_HZ = 500_000  # A PMIC takes 0 to 36 MHz (DLPS047B 6.6), and jumper wires far less.
 
 
 class _Bus:
@@ -43,10 +44,16 @@ class _Bus:
 
 
 class Lsif(_Bus):
-    def __init__(self, clock: Pin, data: Pin, read_lines: list[Pin], turnaround_clocks: int) -> None:
+    def __init__(
+        self, clock: Pin, data: Pin, read_lines: list[Pin], turnaround_clocks: int, samples_on_rise: bool
+    ) -> None:
         super().__init__(
             rp2.StateMachine(
-                pio.TRANSFER, pio.lsif_transfer(), out_base=data, sideset_base=clock, in_base=read_lines[0]
+                pio.TRANSFER,
+                pio.lsif_transfer(samples_on_rise),
+                out_base=data,
+                sideset_base=clock,
+                in_base=read_lines[0],
             )
         )
         self._line_count = len(read_lines)
@@ -91,3 +98,24 @@ class Scp(_Bus):
             enable.on()
             time.sleep_us(_ENABLE_US)
         return [bytes(word & 0xFF for word in words)]
+
+
+class Spi:
+    """Mode 0, by the processor, so that any pins will do. A pause in a frame does no harm."""
+
+    def __init__(self, gpios: dict[str, int]) -> None:
+        self._select = Pin(gpios["SPI_CSZ"], Pin.OUT, value=1)
+        clock, data, reply = (Pin(gpios[name]) for name in ("SPI_CLK", "SPI_DIN", "SPI_DOUT"))
+        self._bus = SoftSPI(_SPI_HZ, sck=clock, mosi=data, miso=reply)
+        reply.init(Pin.IN, Pin.PULL_DOWN)  # It floats for most of a frame.
+        for name in ("SPI_CSZ", "SPI_CLK", "SPI_DIN"):  # The PMIC wants edges of 4 ns.
+            chip.sharpen(gpios[name])
+
+    def exchange(self, frame: bytes) -> bytes:
+        reply = bytearray(len(frame))
+        try:
+            self._select.off()
+            self._bus.write_readinto(frame, reply)
+        finally:
+            self._select.on()
+        return bytes(reply)

@@ -7,7 +7,7 @@ from machine import mem32
 
 _PIO0 = 0x5020_0000
 _IRQ, _IRQ_FORCE = _PIO0 + 0x30, _PIO0 + 0x34
-_DMA = 0x5000_0000
+_DMA, _TRANSFER_COUNT = 0x5000_0000, 0x08
 _OUT_NULL_32 = 0x6060
 
 
@@ -25,6 +25,10 @@ def dma_number(channel: rp2.DMA) -> int:
 
 def dma_register(channel: rp2.DMA, offset: int) -> int:
     return _DMA + 0x40 * dma_number(channel) + offset
+
+
+def dma_remaining(channel: rp2.DMA) -> int:
+    return int(mem32[dma_register(channel, _TRANSFER_COUNT)])
 
 
 class Engine:

@@ -12,8 +12,8 @@ from dlpc import parts, states
 from dlpc.devices.description import LSIF, Device
 from dlpc.hal import DMD, Hal, elapsed_us
 from dlpc.program import TRIGGER_PINS, Program
-from dlpc_rp2040 import pio
-from dlpc_rp2040.buses import Lsif, Scp
+from dlpc_rp2040 import chip, pio
+from dlpc_rp2040.buses import Lsif, Scp, Spi
 from dlpc_rp2040.engine import Engine
 from dlpc_rp2040.player import Player
 from dlpc_rp2040.senses import Divider, PowerGood
@@ -29,9 +29,7 @@ if TYPE_CHECKING:
     from dlpc_rp2040.patterns import Patterns
 
 WATCHDOG_MS = 4000
-_WATCHDOG_CLEAR_BITS, _WATCHDOG_ENABLE = 0x4005_B000, 1 << 30
 _GPIO_SET, _GPIO_CLEAR = 0xD000_0014, 0xD000_0018
-_GPIO_CONTROL, _SET_BITS, _CLEAR_BITS, _INVERT_OUTPUT = 0x4001_4004, 0x2000, 0x3000, 1 << 8
 _WATCH_US = 2500
 
 
@@ -43,23 +41,24 @@ class Rp2040Hal(Hal):
         self._watched_us = 0
         self._patterns: Patterns | None = None
         self._flash: FlashFiles | None = None
-        self._gpios: dict[str, int] = settings["pins"]
+        self.gpios: dict[str, int] = settings["pins"]
         self._pins: dict[str, Pin] = {}
         self._fallen: dict[str, bool] = {}
         self._watchdog: machine.WDT | None = None
         resting_high = device.pins(parts.RESTS_HIGH)
         for name in device.pins(parts.OUTPUT | parts.SELECT | parts.TRIGGER_OUT):
-            self._pins[name] = Pin(self._gpios[name], Pin.OUT, value=name in resting_high)
+            self._pins[name] = Pin(self.gpios[name], Pin.OUT, value=name in resting_high)
         for name in device.pins(parts.REQUEST | parts.INPUT | parts.REPLY | parts.TRIGGER_IN):
             pull = Pin.PULL_UP if name in resting_high else Pin.PULL_DOWN
-            self._pins[name] = Pin(self._gpios[name], Pin.IN, pull)
+            self._pins[name] = Pin(self.gpios[name], Pin.IN, pull)
         for name in device.pins(parts.REQUEST | parts.TRIGGER_IN):
             self._latch_falls(name)
-        self._senses = {rail: self._sense(device, rail, settings["senses"][rail]) for rail in device.rails}
-        self.measured_rails = tuple(rail for rail in device.rails if "SENSE_" + rail in self._gpios)
-        if settings["system_hz"] != machine.freq():
-            machine.freq(settings["system_hz"])
-        self._start_pio(device, settings["system_hz"], settings["profile"]["lsif"]["turnaround_clocks"])
+        self._senses = {rail: self._sense(device, rail, settings) for rail in device.rails}
+        chip.set_clock(settings["system_hz"])
+        self._start_pio(device, settings)
+        if device.pmic:
+            self._pins["RESETZ"] = Pin(self.gpios["RESETZ"], Pin.IN, Pin.PULL_DOWN)
+            self._spi = Spi(self.gpios)
         if getattr(device, "host_commands", "") == "dlpc34xx":
             from dlpc_rp2040 import flash_files
 
@@ -76,28 +75,37 @@ class Rp2040Hal(Hal):
         self._fallen[name] = False
         self._pins[name].irq(fell, Pin.IRQ_FALLING, hard=True)
 
-    def _sense(self, device: Device, rail: str, figures: list[int]) -> Divider | PowerGood:
-        if "SENSE_" + rail in self._gpios:
-            return Divider(self._gpios["SENSE_" + rail], figures[0], figures[1])
-        return PowerGood(self._gpios["PG_" + rail], device.range_mv(rail)[1], figures[0])
+    def sense_pin(self, rail: str) -> str:
+        """A PMIC raises RESETZ when the core rails are good."""
+        return [name for name in ("SENSE_" + rail, "PG_" + rail, "RESETZ") if name in self.gpios][0]  # noqa: RUF015
 
-    def _start_pio(self, device: Device, system_hz: int, turnaround_clocks: int) -> None:
+    def _sense(self, device: Device, rail: str, settings: "dict[str, Any]") -> Divider | PowerGood:
+        gpio = self.gpios[self.sense_pin(rail)]
+        if rail in settings["ends_mv"]:
+            return Divider(gpio, *settings["ends_mv"][rail])
+        return PowerGood(gpio, device.range_mv(rail)[1], settings["discharges_ms"][rail])
+
+    def _start_pio(self, device: Device, settings: "dict[str, Any]") -> None:
+        system_hz = settings["system_hz"]
         rp2.PIO(0).remove_program()
         read_lines = [self._pins[line] for line in device.read_lines]
         wiring: dict[str, Any] = {}
         self._bus: Lsif | Scp
         if device.bus == LSIF:
-            clock, data = Pin(self._gpios["LS_CLK"]), Pin(self._gpios["LS_WDATA"])
+            clock, data = Pin(self.gpios["LS_CLK"]), Pin(self.gpios["LS_WDATA"])
             self.bus_clock_hz = system_hz // 2
-            self._bus = Lsif(clock, data, read_lines, turnaround_clocks)
+            turnaround_clocks = settings["profile"]["lsif"]["turnaround_clocks"]
+            self._bus = Lsif(clock, data, read_lines, turnaround_clocks, settings["samples_on_rise"])
+            for name in ("LS_CLK", "LS_WDATA"):
+                chip.sharpen(self.gpios[name])
             program, wiring["out_base"], wiring["sideset_base"] = pio.lsif_player(), data, clock
         else:
             # A whole divider keeps every cycle the same length.
             step_hz = system_hz // -(-system_hz // (pio.SCP_CYCLES_PER_BIT * device.bus_clock_hz))
             self.bus_clock_hz = step_hz // pio.SCP_CYCLES_PER_BIT
-            self._bus = Scp(Pin(self._gpios["SCPCLK"]), Pin(self._gpios["SCPDI"]), read_lines[0], step_hz)
+            self._bus = Scp(Pin(self.gpios["SCPCLK"]), Pin(self.gpios["SCPDI"]), read_lines[0], step_hz)
             reset_pins = device.reset_pins()
-            program, wiring["out_base"] = pio.pins_player(len(reset_pins)), Pin(self._gpios[reset_pins[0]])
+            program, wiring["out_base"] = pio.pins_player(len(reset_pins)), Pin(self.gpios[reset_pins[0]])
         triggers = {"set_base": self._pins[TRIGGER_PINS[0]]} if TRIGGER_PINS[0] in self._pins else {}
         display = rp2.StateMachine(pio.DISPLAY, program, **(wiring | triggers))
         fast_park, park = (
@@ -115,6 +123,21 @@ class Rp2040Hal(Hal):
             if self.on_watch:
                 self.on_watch()
             self._watched_us = self.ticks_us()
+
+    def guard(self, on: bool) -> None:
+        """The watchdog runs only while a rail may be on, so that it never resets a board at the REPL."""
+        if not on:
+            self._watchdog = None
+            chip.stop_watchdog()
+        elif not self._watchdog:
+            self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
+
+    def in_reset(self) -> bool:
+        """Whether a PMIC holds its controller so. The jig has its own supply, and runs on."""
+        return "RESETZ" in self._pins and not self._pins["RESETZ"].value()
+
+    def prepare(self, program: Program) -> None:
+        self._player.prepare(program)
 
     def ticks_us(self) -> int:
         ticks_us: Any = time.ticks_us()
@@ -143,9 +166,7 @@ class Rp2040Hal(Hal):
         if name == "HOST_IRQ" and self.on_host_irq:
             self.on_host_irq(level)
         if name in TRIGGER_PINS:  # PIO drives it, and the pad inverts that.
-            mem32[_GPIO_CONTROL + 8 * self._gpios[name] + (_SET_BITS if level else _CLEAR_BITS)] = (
-                _INVERT_OUTPUT
-            )
+            chip.override(self.gpios[name], chip.OUTPUT, chip.INVERTED if level else chip.AS_IT_IS)
         else:
             self._pins[name].value(level)
 
@@ -155,7 +176,8 @@ class Rp2040Hal(Hal):
         time.sleep_us(50)
 
     def switch_rails(self, rails: tuple[str, ...], on: bool) -> None:
-        mem32[_GPIO_SET if on else _GPIO_CLEAR] = sum(1 << self._gpios["EN_" + rail] for rail in rails)
+        self.guard(True)
+        mem32[_GPIO_SET if on else _GPIO_CLEAR] = sum(1 << self.gpios["EN_" + rail] for rail in rails)
         for rail in rails:
             self._senses[rail].switched(on)
 
@@ -174,6 +196,9 @@ class Rp2040Hal(Hal):
         while self.playing():
             pass
         return self._bus.transfer(frame)
+
+    def spi(self, frame: bytes) -> bytes:
+        return bytes(len(frame)) if self.in_reset() else self._spi.exchange(frame)
 
     def play(self, program: Program, passes: int) -> None:
         self._player.play(program, passes)
@@ -211,10 +236,6 @@ class Rp2040Hal(Hal):
         self._flash.erase(address, count)
 
     def report(self, state: str, cause: str) -> None:
-        """The watchdog runs only while a rail may be on, so that it never resets a board at the REPL."""
-        if state == states.CORE_UP:
-            gc.collect()  # Now, while nothing is on, and not later in the way of a park.
-            self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
-        elif state in states.AT_REST:
-            self._watchdog = None
-            mem32[_WATCHDOG_CLEAR_BITS] = _WATCHDOG_ENABLE
+        if state == states.CORE_UP and not self._watchdog:
+            gc.collect()  # Now, while nothing is on, and not later in the way of a ramp.
+        self.guard(state not in states.AT_REST)

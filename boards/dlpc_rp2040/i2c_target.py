@@ -1,29 +1,38 @@
-"""Host commands on real wires. The interrupt only queues what happened; `serve` carries it out."""
+"""Host commands on real wires. The I2C block holds SCL low until `serve` has caught up, so nothing is lost.
 
-from array import array
+MicroPython's driver sets the block up, but its interrupts cannot say where one transfer ends and the next
+begins once they come late, and they take a read's last NACK for another byte. The registers can (RP2040
+datasheet 4.3.17), so they are polled.
+"""
 
-from machine import I2CTarget, Pin
+import time
+
+from machine import I2CTarget, Pin, mem32
 
 from dlpc.commands.port import ADDRESS, HostPort
 
-_QUEUE_SIZE = 1024
-_END_OF_WRITE, _END_OF_READ = -1, -2  # A read's end has the count of its bytes taken from it.
-_MOST_READ_BYTES = 1000
+_BLOCKS = (0x4004_4000, 0x4004_8000)
+_DATA, _MASK, _EVENTS, _CLEAR_REQUEST, _CLEAR_ABORT, _CLEAR_DONE = 0x10, 0x30, 0x34, 0x50, 0x54, 0x58
+_STATUS, _RECEIVED = 0x70, 0x78
+_READ_REQUEST, _ABORT, _READ_DONE = 0x20, 0x40, 0x80
+_ADDRESSED, _FIRST_BYTE = 0x40, 0x800
+
+_LONGEST_WRITE_BYTES = 1100  # More than any command has, so one that is cut here is still refused.
+_TURN_US = 2000
 
 
 class I2cTarget:
-    """The first byte of a read is left to `serve`, and the hardware stretches the clock until then."""
-
     def __init__(self, port: HostPort, sda_gpio: int, scl_gpio: int) -> None:
-        self._port = port
-        self._sda_gpio, self._scl_gpio = sda_gpio, scl_gpio
+        self._port, self._gpios = port, (sda_gpio, scl_gpio)
+        self._number = sda_gpio >> 1 & 1
         self._target: I2CTarget | None = None
-        self._queue = array("h", bytes(2 * _QUEUE_SIZE))
-        self._put_count = self._taken_count = self._read_count = 0
-        self._byte = bytearray(1)
-        self._written = bytearray()
+        # An address is too large for a small integer, so working one out would allocate.
+        self._block = block = _BLOCKS[self._number]
+        self._data, self._events, self._request = block + _DATA, block + _EVENTS, block + _CLEAR_REQUEST
+        self._status, self._received = block + _STATUS, block + _RECEIVED
+        self._written = bytearray(_LONGEST_WRITE_BYTES)
         self._reply = b""
-        self._read_waits = False
+        self._written_count = self._read_count = 0
 
     def follow_host_irq(self, level: bool) -> None:
         """Not to acknowledge its address, the target has to be off the bus."""
@@ -31,53 +40,54 @@ class I2cTarget:
             self._target.deinit()
             self._target = None
         elif not level and not self._target:
-            self._taken_count, self._read_count, self._read_waits = self._put_count, 0, False
-            self._written = bytearray()
-            sda, scl = Pin(self._sda_gpio), Pin(self._scl_gpio)
-            self._target = I2CTarget(self._sda_gpio >> 1 & 1, ADDRESS, sda=sda, scl=scl)
-            events = I2CTarget.IRQ_WRITE_REQ | I2CTarget.IRQ_END_WRITE
-            self._target.irq(self._interrupt, events | I2CTarget.IRQ_READ_REQ | I2CTarget.IRQ_END_READ, True)
+            self._written_count = self._read_count = 0
+            self._target = I2CTarget(self._number, ADDRESS, sda=Pin(self._gpios[0]), scl=Pin(self._gpios[1]))
+            mem32[self._block + _MASK] = 0
 
-    def _interrupt(self, target: I2CTarget) -> None:
-        flags = target.irq().flags()
-        if flags & I2CTarget.IRQ_WRITE_REQ:
-            while target.readinto(self._byte):
-                self._put(self._byte[0])
-        if flags & I2CTarget.IRQ_END_WRITE:
-            self._put(_END_OF_WRITE)
-        if flags & I2CTarget.IRQ_END_READ:
-            self._put(_END_OF_READ - self._read_count)
-            self._read_count = 0
-        if flags & I2CTarget.IRQ_READ_REQ:
-            if self._read_count:
-                self._send(target)
-            else:
-                self._put(_END_OF_WRITE)  # A repeated start ends a write too.
-                self._read_waits = True
+    def serve(self) -> bool:
+        """Follow the bus for a moment, and say whether it is still busy."""
+        start_us = time.ticks_us()
+        while self._target and self._step():
+            if time.ticks_diff(time.ticks_us(), start_us) > _TURN_US:
+                return True
+        return False
 
-    def _put(self, event: int) -> None:
-        following = (self._put_count + 1) % _QUEUE_SIZE
-        if following != self._taken_count:
-            self._queue[self._put_count] = event
-            self._put_count = following
+    def _step(self) -> bool:
+        # In this order, all that was written before a read request or a stop is among the bytes received.
+        events, addressed = mem32[self._events], mem32[self._status] & _ADDRESSED
+        received = mem32[self._received]
+        if self._read_count and (events & _READ_DONE or received or not addressed):
+            self._end_read()
+        for _ in range(received):
+            word = mem32[self._data]
+            if word & _FIRST_BYTE:
+                self._end_write()
+            if self._written_count < _LONGEST_WRITE_BYTES:
+                self._written[self._written_count] = word & 0xFF
+                self._written_count += 1
+        if events & _READ_REQUEST:
+            self._end_write()
+            self._send(events)
+        elif not addressed and not received:
+            self._end_write()
+        return bool(addressed or received)
 
-    def _send(self, target: I2CTarget) -> None:
-        self._byte[0] = self._reply[self._read_count] if self._read_count < len(self._reply) else 0
-        self._read_count = min(self._read_count + 1, _MOST_READ_BYTES)
-        target.write(self._byte)
+    def _end_write(self) -> None:
+        count, self._written_count = self._written_count, 0
+        if count:
+            self._port.write(bytes(memoryview(self._written)[:count]))
 
-    def serve(self) -> None:
-        read_waits = self._read_waits  # Taken first: all that came before the read is then in the queue.
-        while self._taken_count != self._put_count:
-            event = self._queue[self._taken_count]
-            self._taken_count = (self._taken_count + 1) % _QUEUE_SIZE
-            if event >= 0:
-                self._written.append(event)
-            elif event == _END_OF_WRITE:
-                self._port.write(bytes(self._written))
-                self._written = bytearray()
-            else:
-                self._port.taken(_END_OF_READ - event)
-        if read_waits and self._target:
-            self._read_waits, self._reply = False, self._port.offer()
-            self._send(self._target)
+    def _end_read(self) -> None:
+        _ = mem32[self._block + _CLEAR_DONE]
+        count, self._read_count = self._read_count, 0
+        self._port.taken(count)
+
+    def _send(self, events: int) -> None:
+        """A byte at a time, since the protocol flags a read of the wrong length."""
+        if not self._read_count:
+            self._reply = self._port.offer()
+        if events & _ABORT:
+            _ = mem32[self._block + _CLEAR_ABORT]
+        _ = mem32[self._request]
+        mem32[self._data] = self._reply[self._read_count] if self._read_count < len(self._reply) else 0
+        self._read_count += 1

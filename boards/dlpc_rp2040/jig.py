@@ -1,105 +1,136 @@
 """What main.py runs: the controller, its host commands, and the link to a bench over USB."""
 
 import asyncio
+import gc
 import json
-import select
-import sys
 
 import micropython
 
-from dlpc import faults
+from dlpc import faults, states
 from dlpc.commands import host_port
 from dlpc.controller import Controller
 from dlpc.devices.description import from_plain
 from dlpc.remote.recorder import Recorder
-from dlpc.remote.server import Server
 from dlpc.sequences import video
 from dlpc_rp2040.hal import Rp2040Hal
+from dlpc_rp2040.requests import JigServer
+from dlpc_rp2040.usb import Usb
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Coroutine
     from typing import Any
 
+    from dlpc.commands.port import HostPort
     from dlpc_rp2040.i2c_target import I2cTarget
 
-_BYTES_PER_TURN = 32  # Then the controller has its turn.
-_MOST_UNSENT_BYTES = 2000
+_SHUT_DOWN_MS = 3000  # Longer than all the time-outs of a power-down together.
 
 
-class _Usb:
-    """Byte by byte, since a longer read or write could wait for the host."""
+class Jig:
+    def __init__(self, settings: "dict[str, Any]") -> None:
+        device = from_plain(settings.pop("device"))
+        if settings["pmic"]:
+            from dlpc.pmics.spi import SpiPmic
 
-    def __init__(self) -> None:
-        console: Any = sys
-        self._input, self._output = console.stdin.buffer, console.stdout.buffer
-        self._readable, self._writable = select.poll(), select.poll()
-        self._readable.register(self._input, select.POLLIN)
-        self._writable.register(self._output, select.POLLOUT)
-        self._unsent = self._latest = b""
+            device.pmic, device.supply = settings["pmic"], SpiPmic(device)
+        self.hal = hal = Rp2040Hal(device, settings)
+        recorder: Any = Recorder(hal, device, tuple(settings["errors_mv"]))
+        self.recorder, recorder.errors_mv = recorder, settings["errors_mv"]
+        self.controller = Controller(self.recorder, device, settings["profile"], settings["open_loop"])
+        self.controller.allow_for(settings["allowances_mv"])
+        self._i2c: I2cTarget | None = None
+        self._hosts_turn = False
+        self._server = JigServer(self.controller, self.recorder, self._equip(), hal, settings)
+        self._usb = Usb()
 
-    def exchange(self, server: Server) -> bool:
-        """Move a few bytes each way, and say whether there were any."""
-        received = b""
-        while len(received) < _BYTES_PER_TURN and _ready(self._readable):
-            received += self._input.read(1)
-        reply = server.feed(received) if received else b""
-        # An impatient bench asks again, but its answer may already be on the way.
-        if reply and not (self._unsent and reply == self._latest):
-            self._latest, self._unsent = reply, (self._unsent + reply)[-_MOST_UNSENT_BYTES:]
-        sent = 0
-        while sent < min(len(self._unsent), _BYTES_PER_TURN) and _ready(self._writable):
-            self._output.write(self._unsent[sent : sent + 1])
-            sent += 1
-        if sent:
-            self._unsent = self._unsent[sent:]
-        return bool(received or sent)
+    def _equip(self) -> "HostPort | None":
+        controller, hal = self.controller, self.hal
+        controller.path.watch, controller.before_start = hal.watch, self._require_discharged
+        hal.on_watch, hal.normal_park = self._watch, controller.path.normal_park()
+        program = video(controller.path)
+        hal.prepare(program)
+        controller.show(program)
+        port = host_port(controller)
+        if port:
+            from dlpc_rp2040.i2c_target import I2cTarget
 
+            self._i2c = I2cTarget(port, hal.gpios["SDA"], hal.gpios["SCL"])
+            hal.on_host_irq = self._i2c.follow_host_irq
+        return port
 
-def _ready(poll: "Any") -> bool:
-    for _ in poll.ipoll(0):
-        return True
-    return False
+    def _require_discharged(self) -> None:
+        """A sense pin that floats never reads discharged, so the power-down would wait for ever."""
+        device = self.controller.device
+        # A PMIC has the core rails up by now, and the others on a plateau.
+        rails = device.high_rails if device.pmic else device.rails
+        most_mv = device.discharged_mv if device.pmic else device.started_mv // 2
+        for rail in () if self.controller.open_loop else rails:
+            level_mv, pin = self.hal.rail_mv(rail), self.hal.sense_pin(rail)
+            if abs(level_mv) > most_mv:
+                detail = f"{rail} reads {level_mv} mV before it is switched on: check {pin}"
+                raise faults.Shutdown(faults.RAIL_DISCHARGE, f"{detail} on GP{self.hal.gpios[pin]}")
 
+    def _watch(self) -> None:
+        if self._hosts_turn and self.controller.state not in states.STEADY:
+            raise faults.Shutdown(faults.REQUESTED, "the jig is switching its rails")
+        self.controller.watch()
 
-async def _serve(controller: Controller, server: Server, i2c: "I2cTarget | None") -> None:
-    task, usb = asyncio.create_task(controller.run()), _Usb()
-    while not task.done():
-        busy = usb.exchange(server)
-        server.watch()
-        if i2c:
-            i2c.serve()
-        await asyncio.sleep_ms(0 if busy else 1)
-    await task
+    def run(self) -> None:
+        asyncio.run(self.serve_beside(self.controller.run()))
+
+    async def serve_beside(self, work: "Coroutine[Any, Any, None]") -> None:
+        task = asyncio.create_task(work)
+        while not task.done():
+            self._hosts_turn = True
+            try:
+                busy = self._usb.exchange(self._server)
+                busy = self._serve_i2c() or busy
+            finally:
+                self._hosts_turn = False
+            self._server.watch()
+            self.controller.standby = self.hal.in_reset()
+            await asyncio.sleep_ms(0 if busy else 1)
+        await task
+
+    def _serve_i2c(self) -> bool:
+        try:
+            return self._i2c is not None and self._i2c.serve()
+        except faults.Shutdown:  # The command was abandoned, and the controller has the reason.
+            return False
+        except MemoryError:
+            self.controller.abort(faults.INTERNAL, "the jig has too little memory for a host's command")
+            return False
+
+    def leave(self) -> None:
+        """Power down for good. If a rail will not discharge, what must outlast it is left on."""
+        controller = self.controller
+        asyncio.new_event_loop()
+        try:
+            asyncio.run(asyncio.wait_for_ms(controller.shut_down(faults.HOST_LOST), _SHUT_DOWN_MS))
+        except asyncio.TimeoutError:  # noqa: UP041 (MicroPython has no built-in one)
+            self.hal.guard(False)
+            print("The power-down is unfinished, and some rails are still on:", controller.detail)
 
 
 def main(settings_path: str) -> None:
     with open(settings_path) as file:
         settings = json.load(file)
-    device = from_plain(settings.pop("device"))
-    hal = Rp2040Hal(device, settings)
-    recorder: Any = Recorder(hal, device, hal.measured_rails)
-    controller = Controller(recorder, device, settings["profile"], settings["open_loop"])
-    controller.path.watch, hal.on_watch, hal.normal_park = (
-        hal.watch,
-        controller.watch,
-        controller.path.normal_park(),
-    )
-    controller.show(video(controller.path))
-    port, i2c = host_port(controller), None
-    if port:
-        from dlpc_rp2040.i2c_target import I2cTarget
+    if settings["guest"]:
+        from dlpc_rp2040.guest import GuestJig
 
-        i2c = I2cTarget(port, settings["pins"]["SDA"], settings["pins"]["SCL"])
-        hal.on_host_irq = i2c.follow_host_irq
+        jig: Jig = GuestJig(settings)
+    else:
+        jig = Jig(settings)
+    gc.threshold(-1)
     try:
-        asyncio.run(_serve(controller, Server(controller, recorder, port, settings["profile"]), i2c))
+        jig.run()
     finally:
         # An exception, Ctrl-C and a soft reset all come here, and all would leave the outputs as they are.
         while True:
             try:
                 micropython.kbd_intr(-1)
-                asyncio.new_event_loop()
-                asyncio.run(controller.shut_down(faults.HOST_LOST))
+                jig.leave()
                 break
             except KeyboardInterrupt:  # Tools send two.
                 pass

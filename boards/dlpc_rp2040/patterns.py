@@ -44,9 +44,9 @@ class Patterns:
         self._segments: list[_Segment] = []  # At most one that plays, and one that is to follow.
 
     def start(self, playlist: Playlist, first: int, count: int) -> None:
+        """Compiling is left to `tend`: under a host's command, it would overflow the stack."""
         self._played, self._segments = 0, []
         self._coming = self._cut(playlist, first, count)
-        self.tend()
 
     def tend(self) -> None:
         """Call this often."""

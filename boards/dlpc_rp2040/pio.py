@@ -99,7 +99,7 @@ def pins_player(pin_count: int) -> "Any":
     return program
 
 
-def lsif_transfer() -> "Any":
+def lsif_transfer(samples_on_rise: bool) -> "Any":
     """A byte to a word: bits to send - 1; clocks to listen - 1; the bits. Four lines come back at once."""
 
     @rp2.asm_pio(
@@ -118,10 +118,13 @@ def lsif_transfer() -> "Any":
         label("send")
         out(pins, 1).side(0)
         jmp(x_dec, "send").side(1)
+        if samples_on_rise:
+            nop().side(0)
         label("listen")
-        in_(pins, 4).side(0)
-        jmp(y_dec, "listen").side(1)
-        nop().side(0)
+        in_(pins, 4).side(int(samples_on_rise))
+        jmp(y_dec, "listen").side(int(not samples_on_rise))
+        if not samples_on_rise:
+            nop().side(0)
 
     return program
 

@@ -1,5 +1,6 @@
 """Plays programs by DMA and PIO, so that once one has started no Python is in its way."""
 
+import gc
 import time
 
 import rp2
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from array import array
 
 _LONGEST_PARK_US = 1000
+_WORKING_BYTES = 12_000  # Assumed: enough for any request or command.
 
 
 class _Park:
@@ -51,21 +53,31 @@ class Player:
         self.display, self.streams = display, streams
         self._fast_park, self._park = _Park(fast_park), _Park(park)
         self._decks = [Deck(display), Deck(display)]  # The one that was loaded last comes first.
-        self._compiled: tuple[Program, array[int]] | None = None
+        self._prepared: tuple[array[int], array[int]] | None = None  # A program's times, and its stream.
         self._burst_us = 0
         for flag in range(8):
             set_flag(flag, False)
         display.machine.active(1)
 
-    def prepare(self, program: Program) -> "array[int]":
-        """The last is kept, since a register access restarts the display."""
-        if not self._compiled or self._compiled[0] is not program:
-            self._compiled = (program, self.streams.looping(program))
-        return self._compiled[1]
+    def prepare(
+        self,
+        program: Program,
+    ) -> None:
+        """Raises MemoryError, and changes nothing, if playing it would leave the heap too full."""
+        stream = self.streams.looping(program)
+        gc.collect()
+        bytearray(4 * len(program.codes))  # Turning an LED off copies them.
+        if gc.mem_free() < _WORKING_BYTES:
+            raise MemoryError
+        self._prepared = (program.times_ns, stream)
 
     def play(self, program: Program, passes: int) -> None:
+        """A copy with other LEDs shares its program's times, and on a jig its stream too."""
         if not flag_is_up(pio.TRIPPED):
-            self.follow_with(self.prepare(program), passes, program.lead_ns)
+            times_ns, stream = self._prepared or (None, None)
+            if stream is None or times_ns is not program.times_ns:
+                stream = self.streams.looping(program)
+            self.follow_with(stream, passes, program.lead_ns)
 
     def follow_with(self, stream: "array[int]", passes: int, lead_ns: int) -> Deck:
         latest, other = self._decks

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _READINGS = 4
+_JUMP_CODES, _SPIKE_US = 16, 100  # Both assumed: more than noise, and longer than a regulator's spike.
 
 
 class Divider:
@@ -17,15 +18,26 @@ class Divider:
     def __init__(self, gpio: int, bottom_mv: int, top_mv: int) -> None:
         self._adc = ADC(Pin(gpio))
         self._bottom_mv, self._span_mv = bottom_mv, top_mv - bottom_mv
+        self._code = self._convert()
 
     def switched(self, on: bool) -> None:
         pass
 
     def rail_mv(self) -> int:
+        """A jump counts only as far as it is still there a moment later."""
+        before, code = self._code, self._convert()
+        if abs(code - before) > _JUMP_CODES:
+            time.sleep_us(_SPIKE_US)
+            again = self._convert()
+            code = max(min(code, again), min(max(code, again), before))  # The middle one of the three.
+        self._code = code
+        return self._bottom_mv + code * self._span_mv // 4096
+
+    def _convert(self) -> int:
         total = 0
         for _ in range(_READINGS):
             total += self._adc.read_u16() >> 4
-        return self._bottom_mv + total // _READINGS * self._span_mv // 4095
+        return total // _READINGS
 
 
 class PowerGood:

@@ -7,7 +7,7 @@ from dlpc_rp2040 import pio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     Record = tuple[array[int], int]  # Its words but the last, and the cycles that they take.
 
@@ -35,34 +35,38 @@ class Streams:
         for burst in program.bursts:
             self._watch()
             bursts.append((_lsif if burst.frame else _pins)(burst, self._system_mhz))
-        times_ns, records = array("I"), []
+        # The steps are gone through twice, since a list of them could be larger than the stream.
+        size = sum(len(words) + 1 for _, (words, _) in self._records(program, bursts, marked))
+        stream, at, spent_cycles, first_ns = array("I", range(size)), 0, 0, 0
+        for time_ns, (words, cycles) in self._records(program, bursts, marked):
+            if at:
+                spent_cycles += self._rest(stream, at - 1, time_ns - first_ns, spent_cycles)
+            else:
+                first_ns = time_ns
+            stream[at : at + len(words)] = words
+            at, spent_cycles = at + len(words) + 1, spent_cycles + cycles
+        self._rest(stream, at - 1, program.period_ns, spent_cycles)
+        return stream
+
+    def _records(
+        self, program: Program, bursts: "list[Record]", marked: bool
+    ) -> "Iterator[tuple[int, Record]]":
+        if marked:
+            yield 0, self._marks[0]
         for index, code in enumerate(program.codes):
-            if not index % 16:
+            if not index % 8:
                 self._watch()
             if code >> 24 in (BURST, TRIGGER):
-                times_ns.append(program.times_ns[index])
-                records.append((bursts if code >> 24 == BURST else self._marks)[code & 0xFFFFFF])
+                yield (
+                    program.times_ns[index],
+                    (bursts if code >> 24 == BURST else self._marks)[code & 0xFFFFFF],
+                )
         if marked:
-            times_ns = array("I", (0,)) + times_ns + array("I", (program.period_ns - _CLOSING_NS,))
-            records = self._marks[:1] + records + self._marks[:1]
-        return self._timed(records, times_ns, program.period_ns)
+            yield program.period_ns - _CLOSING_NS, self._marks[0]
 
-    def _timed(self, records: "list[Record]", times_ns: "array[int]", period_ns: int) -> "array[int]":
-        size = 0
-        for number, (words, _) in enumerate(records):
-            if not number % 32:
-                self._watch()
-            size += len(words) + 1
-        stream, at, spent_cycles = array("I", range(size)), 0, 0
-        for number, (words, cycles) in enumerate(records):
-            self._watch()
-            next_ns = period_ns if number + 1 == len(records) else times_ns[number + 1] - times_ns[0]
-            rest_cycles = max(next_ns * self._system_mhz // 1000 - spent_cycles - cycles, 0)
-            stream[at : at + len(words)] = words
-            stream[at + len(words)] = rest_cycles
-            at += len(words) + 1
-            spent_cycles += cycles + rest_cycles
-        return stream
+    def _rest(self, stream: "array[int]", at: int, until_ns: int, spent_cycles: int) -> int:
+        stream[at] = cycles = max(until_ns * self._system_mhz // 1000 - spent_cycles, 0)
+        return cycles
 
 
 def _lsif(burst: Burst, system_mhz: int) -> "Record":

@@ -1,4 +1,5 @@
 import re
+import tomllib
 from contextlib import ExitStack
 
 import pytest
@@ -28,15 +29,19 @@ def micropython_uf2():
 
 @pytest.fixture
 def boot(micropython_uf2, tmp_path, dlpc):
-    """Starts an emulated RP2040, on the file that `dlpc uf2` builds or with the probe added to it."""
+    """Starts an emulated RP2040, on the file that `dlpc uf2` builds or with a boot.py added to it."""
     from tools.chip.rig import Chip
 
-    def start(name, *flags, probe=False, files=None, **options):
-        device, path = find_device(name), tmp_path / "jig.uf2"
-        wiring = parse_wiring(Table({}, ""), device)
-        if probe:
+    def start(name, *flags, probe=False, before="", files=None, pmic=None, pins="", **options):
+        device, path = find_device(name, pmic), tmp_path / "jig.uf2"
+        wiring = parse_wiring(Table(tomllib.loads(pins), ""), device)
+        (tmp_path / "pins.toml").write_text("format = 1\n" + pins)
+        flags += ("--pins", tmp_path / "pins.toml", "--pmic", pmic or "none")
+        if probe or before:
             files = jig_files(device, wiring, DEFAULT_PROFILE, "--overclock" in flags, False)
-            files["boot.py"] = (ROOT / "tests/support/probe_on_micropython.py").read_bytes()
+            files["boot.py"] = (
+                before.encode() or (ROOT / "tests/support/probe_on_micropython.py").read_bytes()
+            )
         if files is None:
             assert (
                 dlpc("uf2", name, "--base", micropython_uf2, "--pico", "pico_w", "-o", path, *flags).status

@@ -27,7 +27,7 @@ def test_a_cycle_passes_and_sends_the_frames_of_the_host_emulation(boot, dlpc, d
     run = dlpc("run", device, "--port", chip.url, "--json")
     assert (run.status, run.json["cause"], run.json["warnings"]) == (0, "requested", [])
     assert_every_rule_passes(chip)
-    assert run.rule("rail.range")["status"] == "pass"
+    assert run.rule("rail.abs_max")["status"] == "pass"
 
     with Bench(device) as bench:
         bench.power_up()

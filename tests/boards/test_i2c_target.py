@@ -1,81 +1,48 @@
-"""The chip emulator has no I2C target mode, so `machine.I2CTarget` is played here from its documentation."""
+"""Host commands on the wires: MicroPython's own image, on a register-level model of the I2C block."""
 
-import runpy
-import sys
-from types import SimpleNamespace
+import random
+import struct
 
 import pytest
 
-from dlpc_host import Bench
-from tests.support import ROOT
+from tests.support.jig import display_by_the_pin, wait_until_off
+
+# The replies are those of DLPU075B: a DLPC3478's id, its DMD's, and a communication status with no flag.
+CONTROLLER_ID, DMD_ID, STATUS = (b"\xd4", 1), (b"\xd5\0", 4), (b"\xd3\x02", 2)
 
 
-class Target:
-    IRQ_WRITE_REQ, IRQ_END_WRITE, IRQ_READ_REQ, IRQ_END_READ = 1, 2, 4, 8
-    on_bus = None
-
-    def __init__(self, block, address, sda, scl):
-        assert (block, address, sda, scl) == (1, 0x1B, 2, 3)
-        Target.on_bus, self.received, self.sent = self, [], bytearray()
-
-    def deinit(self):
-        Target.on_bus = None
-
-    def irq(self, handler=None, trigger=0, hard=False):
-        self.handler = handler or self.handler
-        return self
-
-    def flags(self):
-        return self.event
-
-    def readinto(self, buffer):
-        if not self.received:
-            return 0
-        buffer[0] = self.received.pop(0)
-        return 1
-
-    def write(self, buffer):
-        self.sent += buffer
-
-    def fire(self, event):
-        self.event = event
-        self.handler(self)
+def replies(results):
+    return [data.hex() for data in results if data != b""]
 
 
-@pytest.fixture
-def served(monkeypatch):
-    monkeypatch.setitem(sys.modules, "machine", SimpleNamespace(I2CTarget=Target, Pin=int))
-    with Bench("DLP4710") as bench:
-        bench.power_up()
-        yield runpy.run_path(ROOT / "boards/dlpc_rp2040/i2c_target.py")["I2cTarget"](bench._rig.port, 2, 3)
+def test_transfers_back_to_back_neither_merge_nor_set_a_flag(boot):
+    chip = boot("DLP3010LC")
+    assert chip.i2c(*CONTROLLER_ID)[0] == [None, None]
+    display_by_the_pin(chip)
+    for rate_hz in (100_000, 400_000):
+        for stop in (True, False):
+            orientation = 2 + stop + 2 * (rate_hz > 100_000)
+            writes = [b"\x14\x00", b"", bytes([0x14, orientation])]
+            results, stretch_s = chip.i2c(
+                *writes, b"\x15", 1, *CONTROLLER_ID, *DMD_ID, *STATUS, rate_hz=rate_hz, stop=stop
+            )
+            assert replies(results) == [f"{orientation:02x}", "0b", "600d0072", "0000"]
+            print(f"{rate_hz} Hz: SCL held for up to {1000 * stretch_s:.1f} ms")
+
+    # A read of the wrong length is flagged, and TI's two lengths of the status both work.
+    assert replies(chip.i2c(b"\xd4", 2, *STATUS)[0]) == ["0b00", "10d4"]
+    assert replies(chip.i2c(b"\x7f", b"\xd3\x02", 6, *STATUS)[0]) == ["017f0000017f", "0000"]
+    chip.force("PROJ_ON", 0)
+    wait_until_off(chip)
+    assert chip.i2c(*CONTROLLER_ID)[0] == [None, None]
 
 
-def transfer(served, command, count=0, stop=True):
-    wire = Target.on_bus
-    wire.received, wire.sent = list(command), bytearray()
-    wire.fire(Target.IRQ_WRITE_REQ | Target.IRQ_END_WRITE * stop)
-    for index in range(count):
-        wire.fire(Target.IRQ_READ_REQ)
-        if not index:
-            assert not wire.sent  # The clock is stretched until the command has been carried out.
-            served.serve()
-    if count:
-        wire.fire(Target.IRQ_END_READ)
-    return wire.sent.hex()
-
-
-@pytest.mark.parametrize("stop", [True, False], ids=["stop", "repeated start"])
-def test_commands_are_answered_in_order_and_only_while_host_irq_is_low(served, stop):
-    served.follow_host_irq(False)
-    transfer(served, b"\x14\x02")
-    assert [transfer(served, b"\x15", 1, stop), transfer(served, b"\xd5\0", 4, stop)] == ["02", "600d0073"]
-    served.follow_host_irq(True)
-    assert Target.on_bus is None
-
-
-def test_the_communication_status_suits_both_of_tis_lengths(served):
-    served.follow_host_irq(False)
-    for count, reply in ((2, "017f"), (6, "017f0000017f")):
-        transfer(served, b"\x7f")
-        assert transfer(served, b"\xd3\x02", count) == reply
-    assert transfer(served, b"\xd3\x02", 2) == "0000"
+@pytest.mark.parametrize("rate_hz", [400_000, pytest.param(100_000, marks=pytest.mark.long)])
+def test_flash_writes_of_1024_bytes_read_back(boot, rate_hz):
+    chip, data = boot("DLP3010LC"), random.Random(1).randbytes(2048)
+    display_by_the_pin(chip)
+    writes = (b"\xde\xd0", b"\xdf" + struct.pack("<H", 1024), b"\xe1" + data[:1024], b"\xe2" + data[1024:])
+    reads = (b"\xdf" + struct.pack("<H", 256), b"\xe3", 256, *(b"\xe4", 256) * 7)
+    results, stretch_s = chip.i2c(*writes, *reads, *STATUS, b"\xd0", 1, rate_hz=rate_hz)
+    print(f"{rate_hz} Hz: SCL held for up to {1000 * stretch_s:.0f} ms")
+    assert b"".join(results) == data + b"\0\0\x81"

@@ -1,5 +1,7 @@
 """Judging what an emulated RP2040 did."""
 
+import numpy as np
+
 from dlpc.devices import find
 from dlpc.wire import DEFAULT_PROFILE
 from dlpc_host._rules.checker import check
@@ -44,3 +46,12 @@ def display_by_the_pin(chip):
 def wait_until_off(chip):
     chip.wait(lambda: not chip.level("EN_VDD"))
     chip.run_for(0.005)
+
+
+def longest_blindness_ps(chip, from_ps, until_ps):
+    """Between two looks at a rail, leaving out garbage collections and writes to the Pico's flash."""
+    looks_ps = chip.conversions_ps()
+    looks_ps = np.array([from_ps, *looks_ps[(looks_ps > from_ps) & (looks_ps < until_ps)], until_ps])
+    paused_ps = sum(np.clip(looks_ps, start_ps, end_ps) for _, start_ps, end_ps in chip.pauses)
+    gaps_ps = np.diff(looks_ps - paused_ps)
+    return int(gaps_ps.max()), int(looks_ps[gaps_ps.argmax()])

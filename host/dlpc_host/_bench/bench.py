@@ -131,8 +131,6 @@ class Bench:
             return self._simulate(plan, open_loop)
         if board is not None:
             raise InputError("a board file describes a simulated board, so it cannot be used with a port")
-        if self._device.pmic:
-            raise NeedsSimulation("a PMIC")
         from dlpc_host._bench.remote import Remote
 
         return Remote(self._device, self._profile, port, open_loop)

@@ -85,6 +85,10 @@ def parse_display(table: Table, device: Device, profile: Profile) -> Display:
     return Display(kind, (count, bits, exposure_ns, pre_dark_ns, post_dark_ns, 7, False, mode))
 
 
+def is_default(display: Display, device: Device, profile: Profile) -> bool:
+    return display in (Display(), parse_display(Table({}, ""), device, profile))
+
+
 def parse_triple(typed: Any) -> list[float]:
     """Red, green and blue, as a list or as text such as `50,20,30` or `50% 20% 30%`."""
     parts = typed if isinstance(typed, list | tuple) else re.split(r"\s*[,:;/]\s*|\s+", str(typed).strip())

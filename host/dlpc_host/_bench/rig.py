@@ -44,6 +44,7 @@ class Rig(Protocol):
 
     bus_clock_hz: int
     i2c_address: int
+    is_guest: bool  # The firmware is a user's, and is known only by its pins and rails.
     timeline: list[Transition]
 
     @property

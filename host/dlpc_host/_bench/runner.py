@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from dlpc import faults, states
 from dlpc_host._bench.bench import AT_REST, PATIENCE_S, STATES, Bench, chipset_of, profile_of, rig_of
-from dlpc_host._bench.guests.guest import Guest
 from dlpc_host._bench.rig import Rig
 from dlpc_host._bench.scenario import Scenario, Step, compared
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_NS, PS_PER_S, PS_PER_US, format_time
@@ -43,13 +42,13 @@ def play(
 def _display_for(bench: Bench, duration_ps: int) -> None:
     rig = rig_of(bench)
     rig.advance(max(rig.now_ps + _MARGIN_PS, rig.may_start_ps), lambda: rig.switch(True))
-    if chipset_of(bench).pmic or isinstance(rig, Guest):  # It is off in reset, or until it has looked.
+    if chipset_of(bench).pmic or rig.is_guest:  # It is off in reset, or until it has looked.
         rig.wait_for(set(STATES) - {states.OFF}, _PATIENCE_PS)
     began_ps = rig.now_ps
     rig.wait_for([states.DISPLAY, *AT_REST], _PATIENCE_PS)
     if rig.status().state == states.DISPLAY:
         ready_ps = began_ps + getattr(chipset_of(bench), "init_us", 0) * PS_PER_US  # Rails come sooner.
-        rig.wait_for(AT_REST, duration_ps + (max(ready_ps - rig.now_ps, 0) if isinstance(rig, Guest) else 0))
+        rig.wait_for(AT_REST, duration_ps + (max(ready_ps - rig.now_ps, 0) if rig.is_guest else 0))
     elif chipset_of(bench).pmic:  # A real host cannot see the fault, so it waits its usual time.
         rig.advance(max(rig.now_ps, 2 * getattr(chipset_of(bench), "init_us", 100_000) * PS_PER_US))
 

@@ -24,6 +24,7 @@ class Simulation:
     """A subclass boots the firmware, halts it, and says how it stands."""
 
     hal: SimulatedHal
+    is_guest = False
     _loop_type = VirtualLoop
 
     def __init__(self, device: Device, design: Design, profile: Profile) -> None:

@@ -8,9 +8,7 @@ from dlpc_host._reports.progress import Progress
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     jig_options.add_firmware(parser)
-    parser.add_argument(
-        "--port", metavar="URL", help="a serial port or pyserial URL (default: the only Pico)"
-    )
+    jig_options.add_port(parser)
     parser.add_argument("--force", action="store_true", help=f"move a main.py of your own to {BACKUP}")
 
 

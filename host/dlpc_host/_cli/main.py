@@ -34,7 +34,19 @@ COMMANDS = {
     "pins": ("Print the jig's wiring", "pins DLP470NE"),
     "uf2": ("Build one drag-and-drop file for a Pico", "uf2 DLP4710 --base RPI_PICO.uf2 -o jig.uf2"),
     "flash": ("Copy the firmware to a running MicroPython", "flash DLP4710 --port /dev/ttyACM0"),
+    "selftest": (
+        "Have a bare Pico record its own pins, and check them",
+        "selftest DLP4710 --port /dev/ttyACM0",
+    ),
     "serve": ("Offer the emulator behind the jig's protocol", "serve DLP4710"),
+}
+# What a user came to do. A command may serve several.
+TASKS = {
+    "test a driver": ("exec", "run", "serve"),
+    "test your own firmware (--firmware)": ("run", "include", "schedule"),
+    "check or diagnose a board": ("check", "diagnose", "signoff", "info", "decode", "thermal", "devices"),
+    "fuzz": ("fuzz", "replay"),
+    "build a jig": ("pins", "uf2", "flash", "selftest"),
 }
 
 
@@ -109,14 +121,15 @@ def _dispatch(words: list[str]) -> int:
 
 
 def _overview(words: list[str]) -> int:
-    listing = "\n".join(
-        f"  {name:9} {summary}\n{'':14}dlpc {example}" for name, (summary, example) in COMMANDS.items()
+    listing = "\n\n".join(
+        f"to {task}:" + "".join(f"\n  {name:9} {COMMANDS[name][0]}" for name in names)
+        for task, names in TASKS.items()
     )
     parser = _Parser(
         prog="dlpc",
         usage="dlpc COMMAND [options]",
         description=f"Emulate a DLPC controller, and judge it or a real board by the datasheet.\n\n"
-        f"commands:\n{listing}",
+        f"{listing}\n\n`dlpc COMMAND --help` gives its options and an example.",
         epilog="exit status: 0 passed, 1 a rule failed, 2 bad usage or input, 3 too little was checked",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

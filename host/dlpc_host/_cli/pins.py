@@ -1,8 +1,8 @@
 import argparse
 
-from dlpc import parts
 from dlpc_host._cli import jig_options, options
-from dlpc_host._jig.wiring import SENSE, header_pin, outputs
+from dlpc_host._jig.needs import kind, needs
+from dlpc_host._jig.wiring import header_pin
 from dlpc_host._reports.terminal import print_json, print_table
 
 
@@ -14,18 +14,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     device = options.chipset(arguments)
     wiring = jig_options.read_wiring(arguments, device)
+    notes = needs(device, wiring)
+    errors_v = {
+        rail: divider.error_mv(device.range_mv(rail)[1]) / 1000 for rail, divider in wiring.dividers.items()
+    }
     if arguments.json:
-        print_json({"device": device.name, "pins": wiring.pins, "notes": wiring.notes})
+        print_json({"device": device.name, "pins": wiring.pins, "notes": notes, "errors": errors_v})
         return 0
-    at_dmd = [*device.pins(parts.INTO_DMD | parts.REPLY | parts.INPUT), "RESET_OEZ"]
-    rows = []
-    for name, gpio in wiring.pins.items():
-        kind = "I2C" if name in ("SDA", "SCL") else "ADC" if name.startswith(SENSE) else "in"
-        pulled_down = name.startswith("EN_") or name == device.release_pin
-        needs = {"level shifter": name in at_dmd, "pull-down": pulled_down, "pull-up": name == "RESET_OEZ"}
-        note = ", ".join(part for part, needed in needs.items() if needed)
-        direction = "out" if name in (*outputs(device), *device.pins(parts.TRIGGER_OUT)) else kind
-        rows.append((name, f"GP{gpio}", str(header_pin(gpio)), direction, wiring.notes.get(name, note)))
+    rows = (
+        (name, f"GP{gpio}", str(header_pin(gpio)), kind(device, name), notes.get(name, ""))
+        for name, gpio in wiring.pins.items()
+    )
     print_table(("signal", "GPIO", "header", "kind", "needs"), rows)
+    if errors_v:
+        errors = ", ".join(f"{error_v:.2f} V on {rail}" for rail, error_v in errors_v.items())
+        print(f"\nA reading may be out by {errors}.", end="")
     print("\nThe Pico's pins are 3.3 V, which would damage a DMD's 1.8 V inputs.")
     return 0

@@ -29,6 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     device = options.chipset(arguments)
+    if device.pmic:
+        raise InputError(
+            "a PMIC holds the emulated controller in reset, where it cannot answer; leave out --pmic"
+        )
     profile = wire_profile(arguments.wire, device)
     board = design.parse_design(settings_table(arguments.board, "board", design.KEYS), device, profile)
     with closing(ServedEmulation(device, board, profile)) as emulation:

@@ -47,14 +47,20 @@ class Log:
         samples = self._samples.setdefault(name, [])
         samples.append((max(time_ps, samples[-1][0]) if samples else 0, value))
 
-    def trace(self) -> Trace:
+    def trace(self, errors_mv: dict[str, int]) -> Trace:
+        """`errors_mv` is how far out each rail's readings may be, at its working level."""
         device, logic, analog = self._device, {}, {}
         for name, samples in self._samples.items():
             times_ps, values = np.array([*samples, (self.now_ps, samples[-1][1])], np.int64).T
             if name in device.rails:
                 # A reading may have moved this far, either way, without being noted.
-                unnoted_v = abs(device.range_mv(name)[1]) / 1000 / STEPS_PER_RAIL
-                analog[name] = Analog(times_ps, values / 1000, Instrument(_RAIL_RESOLUTION_PS, 2 * unnoted_v))
+                nominal_mv = abs(device.range_mv(name)[1])
+                unnoted_v, gain_error = (
+                    nominal_mv / 1000 / STEPS_PER_RAIL,
+                    errors_mv.get(name, 0) / nominal_mv,
+                )
+                instrument = Instrument(_RAIL_RESOLUTION_PS, 2 * unnoted_v, gain_error=gain_error)
+                analog[name] = Analog(times_ps, values / 1000, instrument)
             else:
                 is_input = name in (device.run_pin, device.warning_pin)
                 resolution_ps = _INPUT_RESOLUTION_PS if is_input else _OUTPUT_RESOLUTION_PS

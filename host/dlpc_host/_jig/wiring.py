@@ -6,25 +6,26 @@ from itertools import pairwise
 from dlpc import parts
 from dlpc.devices.description import Device
 from dlpc.program import TRIGGER_PINS
+from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.tables import Table
 from dlpc_host._inputs.units import PS_PER_MS
+from dlpc_host._jig.dividers import Divider, parse_divider
 
-KEYS = ("description", "pins", "rails")
+KEYS = ("description", "pins", "rails", "sample")
 SENSE, POWER_GOOD = "SENSE_", "PG_"  # Before a rail's name: its ADC input, or its regulator's flag.
+RESET = "RESETZ"  # A PMIC raises it when the core rails are good, so it is their flag too.
 
 _ADC_GPIOS = (26, 27, 28)
 _GPIOS = (*range(23), *_ADC_GPIOS)  # A Pico W's radio has the others.
-_ADC_MV = 3300
-_DIVIDER_OHMS = (100e3, 15e3)
 _DISCHARGE_PS = 20 * PS_PER_MS  # Assumed.
 
 
 @dataclass(frozen=True)
 class Wiring:
     pins: dict[str, int]
-    # By rail: its millivolts at the ADC's two ends of scale, or how many milliseconds it takes to discharge.
-    senses: dict[str, list[int]]
-    notes: dict[str, str]
+    dividers: dict[str, Divider]  # By rail, for those on the ADC.
+    discharges_ms: dict[str, int]  # For those that have only a flag.
+    samples_on_rise: bool  # Whether LS_RDATA is read as LS_CLK rises, and not as it falls.
 
 
 def header_pin(gpio: int) -> int:
@@ -32,19 +33,22 @@ def header_pin(gpio: int) -> int:
     return {26: 31, 27: 32, 28: 34}.get(gpio, gpio + 1 + (gpio + 2) // 4)
 
 
-def outputs(device: Device) -> list[str]:
-    return device.pins(parts.OUTPUT | parts.CLOCKED)
-
-
 def _default_pins(device: Device) -> dict[str, int]:
     measured = [*device.high_rails, *device.core_rails][: len(_ADC_GPIOS)]
-    names = device.pins(parts.I2C | parts.REQUEST) + outputs(device) + device.pins(parts.REPLY | parts.INPUT)
-    names += [POWER_GOOD + rail for rail in device.rails if rail not in measured]
+    names = device.pins(parts.I2C | parts.REQUEST) + device.pins(parts.OUTPUT | parts.CLOCKED)
+    names += device.pins(parts.REPLY | parts.INPUT)
+    flags = [POWER_GOOD + rail for rail in device.rails if rail not in measured]
+    names += [RESET, *device.pins(parts.SPI)] if device.pmic else flags
     senses = [SENSE + rail for rail in measured]
     return dict(zip(names, _GPIOS, strict=False)) | dict(zip(senses, _ADC_GPIOS, strict=False))
 
 
 def parse_wiring(top: Table, device: Device) -> Wiring:
+    if device.pmic and not device.pins(parts.SPI):
+        raise InputError(
+            f"a jig cannot use the {device.pmic}: a board with it is stopped by a command that TI does not "
+            "publish; leave out --pmic, and wire the regulators' enables"
+        )
     top.text("description", "")
     pins, triggers = _default_pins(device), device.pins(parts.TRIGGER_IN | parts.TRIGGER_OUT)
     either = [prefix + rail for rail in device.rails for prefix in (SENSE, POWER_GOOD)]
@@ -60,11 +64,19 @@ def parse_wiring(top: Table, device: Device) -> Wiring:
     pins |= {name: table.integer(name, 0, 29) for name in table}
     _add_triggers(table, pins, triggers)
     _validate(table, pins, device)
-    rails, senses, notes = top.table("rails", device.rails, "rail"), {}, {}
-    for rail in device.rails:
-        name = SENSE + rail if SENSE + rail in pins else POWER_GOOD + rail
-        senses[rail], notes[name] = (_divider if name.startswith(SENSE) else _flag)(rails, rail, device)
-    return Wiring(dict(sorted(pins.items(), key=lambda item: item[1])), senses, notes)
+    rails = top.table("rails", device.rails, "rail")
+    if "sample" in top and not device.interface.carries_resets:
+        raise top.refuse("sample", f"is for LS_RDATA, which the {device.name} does not have")
+    return Wiring(
+        dict(sorted(pins.items(), key=lambda item: item[1])),
+        {rail: parse_divider(rails, rail, device) for rail in device.rails if SENSE + rail in pins},
+        {rail: _discharge_ms(rails, rail) for rail in device.rails if SENSE + rail not in pins},
+        top.choice("sample", ("falling", "rising"), "falling") == "rising",
+    )
+
+
+def _discharge_ms(rails: Table, rail: str) -> int:
+    return -(-rails.table(rail, ("discharge",)).duration_ps("discharge", _DISCHARGE_PS) // PS_PER_MS)
 
 
 def _add_triggers(table: Table, pins: dict[str, int], triggers: list[str]) -> None:
@@ -99,31 +111,3 @@ def _validate(table: Table, pins: dict[str, int], device: Device) -> None:
                 raise table.refuse("", cause)
     if "SDA" in pins and (pins["SDA"] % 2 or pins["SCL"] % 4 != pins["SDA"] % 4 + 1):
         raise table.refuse("", "SDA and SCL must be on one I2C block, such as GP0 and GP1, or GP2 and GP3")
-
-
-def _divider(rails: Table, rail: str, device: Device) -> tuple[list[int], str]:
-    """A negative rail's shunt goes to 3.3 V, so that the ADC never sees less than ground."""
-    table = rails.table(rail, ("series", "shunt"))
-    least_mv, most_mv = device.figures[rail + ".absolute_mv"].value
-    negative, direct = device.range_mv(rail)[1] < 0, least_mv > -1000 and most_mv < _ADC_MV
-    if direct and not [*table]:
-        return [0, _ADC_MV], "straight from the rail"
-    series_ohms, shunt_ohms = (
-        table.quantity(key, "ohm", 100, 1e7, default)
-        for key, default in zip(("series", "shunt"), _DIVIDER_OHMS, strict=True)
-    )
-    span_mv = round(_ADC_MV * (series_ohms + shunt_ohms) / shunt_ohms)
-    ends_mv = [_ADC_MV - span_mv, _ADC_MV] if negative else [0, span_mv]
-    if span_mv > 100_000 or (ends_mv[0] > least_mv if negative else ends_mv[1] < most_mv):
-        reach = f"{ends_mv[0] / 1000:g} to {ends_mv[1] / 1000:g} V"
-        raise table.refuse("", f"this divider reads {reach}; it must cover {rail}'s ratings, within 100 V")
-    ends = (
-        f"{series_ohms / 1000:g}k from the rail, {shunt_ohms / 1000:g}k to {'3V3' if negative else 'ground'}"
-    )
-    return ends_mv, ends
-
-
-def _flag(rails: Table, rail: str, device: Device) -> tuple[list[int], str]:
-    table = rails.table(rail, ("discharge",))
-    discharge_ms = -(-table.duration_ps("discharge", _DISCHARGE_PS) // PS_PER_MS)
-    return [discharge_ms], f"power good; taken as discharged {discharge_ms} ms after it falls"

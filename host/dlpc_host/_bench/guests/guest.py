@@ -8,7 +8,7 @@ from typing import Any
 from dlpc import faults, parts, states
 from dlpc.devices.description import Device
 from dlpc.standing import Standing
-from dlpc_host._bench.display import Display, parse_display
+from dlpc_host._bench.display import Display, is_default
 from dlpc_host._bench.guests.hal import GuestHal, GuestLoop
 from dlpc_host._bench.guests.library import Crash
 from dlpc_host._bench.guests.loading import Firmware
@@ -17,7 +17,6 @@ from dlpc_host._bench.rig import UNPOWERED, NeedsOurController, Status
 from dlpc_host._bench.simulation import Simulation
 from dlpc_host._inputs.code import described
 from dlpc_host._inputs.errors import InputError
-from dlpc_host._inputs.tables import Table
 from dlpc_host._inputs.units import PS_PER_S
 from dlpc_host._rules.report import Expectation, Report, Transition
 from dlpc_host._sim.design import Design
@@ -30,6 +29,7 @@ class Guest(Simulation):
     hal: GuestHal
     _loop: GuestLoop
     _loop_type = GuestLoop
+    is_guest = True
 
     def __init__(self, device: Device, design: Design, profile: Profile, firmware: Firmware) -> None:
         if device.pmic and not device.pins(parts.SPI):
@@ -152,7 +152,7 @@ class Guest(Simulation):
     # What only our own controller offers
 
     def show(self, display: Display) -> None:
-        if display not in (Display(), parse_display(Table({}, ""), self._device, self._profile)):
+        if not is_default(display, self._device, self._profile):
             raise NeedsOurController("choosing what to display")
 
     def access(self, target: int, address: int, value: int | None) -> list[int]:
