@@ -6,6 +6,8 @@ a rule applies wherever its figure is.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Literal
+
     from dlpc.devices.description import Device, Figure
     from dlpc.link import Link
     from dlpc.rails import Rails
@@ -79,7 +81,7 @@ class SupervisedChip(Part):
 class Interface(Part):
     """The DMD's control bus."""
 
-    key: str  # In a wire profile, and before the ids of its rules.
+    key: "Literal['lsif', 'scp']"  # In a wire profile, and before the ids of its rules.
     prefix: str  # Of its figures.
     release_pin: str
     clock: str

@@ -8,9 +8,31 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import NotRequired, TypedDict
 
-    Profile = dict[str, Any]
+    class Layout(TypedDict):
+        order: list[str]
+        bits: dict[str, int]
+        sync: int
+        commands: dict[str, int]
+        crc: dict[str, int]
+        turnaround_clocks: NotRequired[int]
+
+    class ResetCodes(TypedDict):
+        reset_step_ns: int
+        offset_step_ns: int
+        strobe_ns: int
+        levels: dict[str, int]
+        mode_codes: dict[str, int]
+        address_bases: dict[str, int]
+
+    class Profile(TypedDict):
+        lsif: Layout
+        scp: Layout
+        registers: dict[str, int]
+        driver_registers: dict[str, int]
+        reset: ResetCodes
+
 
 DEFAULT_PROFILE: "Profile" = {
     "lsif": {
@@ -45,7 +67,7 @@ DEFAULT_PROFILE: "Profile" = {
 class Codec:
     """Frames of one bus. Bits go most significant first, and the CRC covers all that precede it."""
 
-    def __init__(self, layout: "Profile") -> None:
+    def __init__(self, layout: "Layout") -> None:
         shifts, body_bits = {}, 0
         for name in reversed(layout["order"][:-1]):
             shifts[name] = body_bits

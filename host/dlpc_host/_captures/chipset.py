@@ -22,7 +22,7 @@ def as_captured(device: Device, named: str | None, traces: Iterable[Trace]) -> D
         access for trace in traces for frame in pmic.frames(trace.logic) for access in frame.accesses()
     )
     chips = [value >> 4 for writes, address, value in accesses if address == pmic.ID and not writes][:1]
-    return next((each for each in fitting if [getattr(each, "pmic_id", 0) >> 4] == chips), fitting[0])
+    return next((each for each in fitting if getattr(each, "pmic_id", 0) >> 4 in chips), fitting[0])
 
 
 def every_pin(device: Device) -> list[str]:

@@ -50,4 +50,5 @@ def _assumptions(device: Device, traces: list[Trace], modelled: Sequence[str]) -
     if any(core not in trace.analog and trace.analog.keys() & trace.logic.keys() for trace in traces):
         yield f"where {core} was not captured, logic levels are judged as if it was in its range"
     if gaps := sum(len(trace.gaps_ps) for trace in traces):
-        yield f"nothing was recorded in {gaps} gap{'s' * (gaps > 1)}, and no rule reaches across one"
+        counted = f"{gaps} gaps" if gaps > 1 else "1 gap"
+        yield f"nothing was recorded in {counted}, and no rule reaches across one"

@@ -207,7 +207,8 @@ def _find(typed: str, sources: list[Source]) -> Source:
         yield from _names(source)
         for file in (str(path), path.name, path.stem):
             yield from (f"{file}:{name}" for name in _names(source))
-            yield from [file] * (len(source.capture.channels) == 1)
+            if len(source.capture.channels) == 1:
+                yield file
 
     for fold in (str, lambda name: re.sub(r"\s", "", name.casefold())):
         if found := [source for source in sources if fold(typed) in map(fold, spellings(source))]:

@@ -15,7 +15,7 @@ from dlpc_host._inputs.errors import InputError, choose
 from dlpc_host._inputs.files import replacing, write_text
 from dlpc_host._inputs.tables import parse_integer
 from dlpc_host._inputs.units import LONGEST_S, PS_PER_MS, PS_PER_S, parse_duration_ps
-from dlpc_host._reports import verdicts
+from dlpc_host._reports import junit, verdicts
 from dlpc_host._reports.terminal import JSON_FORMAT, coloured, printable
 from dlpc_host._rules.findings import FAIL, UNCHECKED
 from dlpc_host._rules.report import Report
@@ -125,8 +125,8 @@ def _tell(arguments: argparse.Namespace, report: Report, failed: bool, status: i
 def _write_files(arguments: argparse.Namespace, bench: Bench, device: Device, report: Report) -> None:
     emulation = emulation_of(bench, "a command")
     if arguments.junit:
-        cases = verdicts.report_cases(report, UNCHECKED if arguments.allow_rejected else FAIL)
-        verdicts.write_junit(arguments.junit, report.device, cases, report)
+        cases = junit.report_cases(report, UNCHECKED if arguments.allow_rejected else FAIL)
+        junit.write_junit(arguments.junit, report.device, cases, report)
     if arguments.save_flash:
         with replacing(arguments.save_flash) as draft:
             draft.write_bytes(emulation.board.flash.image())

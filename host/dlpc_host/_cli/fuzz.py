@@ -8,9 +8,10 @@ from dlpc_host._cli import fuzz_options, options
 from dlpc_host._cli.main import INTERRUPTED
 from dlpc_host._fuzz.campaign import TRANSITIONS, Result
 from dlpc_host._fuzz.entry import DEFAULT_SECONDS, campaign
+from dlpc_host._reports.junit import JunitCase, write_junit
 from dlpc_host._reports.progress import Progress
 from dlpc_host._reports.terminal import coloured, print_json, printable
-from dlpc_host._reports.verdicts import EXIT_STATUS, JunitCase, write_junit
+from dlpc_host._reports.verdicts import EXIT_STATUS
 from dlpc_host._rules.findings import FAIL, PASS, UNCHECKED
 
 

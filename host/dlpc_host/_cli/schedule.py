@@ -29,7 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
     program = chosen.compile(device, profile, device.bus_clock_hz)
     steps = list(_describe(device, program))
     if arguments.plot:
-        from dlpc_host._reports.plots import save_figure, schedule_figure
+        from dlpc_host._reports.plots import save_figure
+        from dlpc_host._reports.schedule_plot import schedule_figure
 
         save_figure(arguments.plot, schedule_figure(device, program))
     summary = {

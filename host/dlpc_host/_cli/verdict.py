@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 
 from dlpc.devices.description import Device
 from dlpc_host._cli.options import add_json, add_output
+from dlpc_host._reports.junit import report_cases, write_junit
 from dlpc_host._reports.terminal import print_json
-from dlpc_host._reports.verdicts import EXIT_STATUS, print_report, report_cases, report_json, write_junit
+from dlpc_host._reports.verdicts import EXIT_STATUS, print_report, report_json
 from dlpc_host._rules.report import Report
 from dlpc_host._trace.signals import Trace
 from dlpc_host._wire.profile import Profile

@@ -41,7 +41,6 @@ def write_page(
         plot = explorer(device, profile, traces, instants, report.timeline)
     else:
         plot, of_rules = _still_pictures(device, traces, report), {}
-    decided = [rule for rule in report.rules if rule.status != UNCHECKED]
     parts = [
         tag("p", subject),
         tag("p", f"{summary(report)}. An unchecked rule is not a pass."),
@@ -49,12 +48,10 @@ def write_page(
         *(tag("p", link(instants, of_rules.get(rule), str(rule)), class_=FAIL) for rule in report.failures),
         *_notes(report),
         plot,
-        table(
-            "Rules",
-            _RULE_HEADINGS,
-            (_cells(rule, link(instants, of_rules.get(rule), rule.id)) for rule in decided),
-        ),
     ]
+    if decided := [rule for rule in report.rules if rule.status != UNCHECKED]:
+        cells = (_cells(rule, link(instants, of_rules.get(rule), rule.id)) for rule in decided)
+        parts.append(table("Rules", _RULE_HEADINGS, cells))
     if undecided := undecided_rows(report):
         parts.append(table("Unchecked", ("Cause", "Rules", "Why, and what to set"), undecided))
     if plan := report.next_capture:

@@ -1,14 +1,8 @@
-"""A report for people, for programs and for CI servers."""
+"""A report in words for people, and as JSON for programs."""
 
-from collections.abc import Iterable
 from dataclasses import asdict
-from pathlib import Path
-from typing import NamedTuple
-from xml.etree import ElementTree
 
 from dlpc import faults
-from dlpc_host._inputs.errors import visible
-from dlpc_host._inputs.files import write_text
 from dlpc_host._inputs.units import format_quantity
 from dlpc_host._reports.terminal import coloured, print_table, printable
 from dlpc_host._rules.findings import FAIL, PASS, SIGNAL, UNCHECKED
@@ -37,17 +31,17 @@ def proof_summary(report: Report) -> str:
     by_reason: dict[str, list[str]] = {}
     for name, proven, reason in report.subjects:
         if not proven:
-            by_reason.setdefault(reason, []).append(name + " (required)" * (name in report.required))
+            by_reason.setdefault(reason, []).append(f"{name} (required)" if name in report.required else name)
     lacking = ", ".join(f"{' and '.join(names)} ({reason})" for reason, names in by_reason.items())
     sentences = [f"Proven: {', '.join(report.proven) or 'nothing'}."]
     if lacking:
         sentences.append(f"Not proven: {lacking}.")
     if report.modelled:
-        sentences.append(_modelled(report))
+        sentences.append(modelled_summary(report))
     return " ".join(sentences)
 
 
-def _modelled(report: Report) -> str:
+def modelled_summary(report: Report) -> str:
     return f"Modelled, not measured: {', '.join(report.modelled)}."
 
 
@@ -169,56 +163,3 @@ def report_json(report: Report) -> dict[str, object]:
             ],
         }
     return document
-
-
-class JunitCase(NamedTuple):
-    name: str
-    status: str
-    message: str
-
-
-def report_cases(report: Report, rejection: str = UNCHECKED) -> list[JunitCase]:
-    """`rejection` is the status of a rejected command."""
-    cases = [JunitCase(rule.id, rule.status, _with_advice(rule)) for rule in report.rules]
-    cases += [
-        JunitCase(item.description, PASS if item.met else FAIL, f"found: {item.found}")
-        for item in report.expectations
-    ]
-    cases += [
-        JunitCase(f"rejected command {number}", rejection, str(each))
-        for number, each in enumerate(report.rejected, 1)
-    ]
-    if report.needs_proof:
-        cases += [
-            JunitCase(f"{name} is proven", PASS if proven else UNCHECKED, reason)
-            for name, proven, reason in report.subjects
-        ]
-    if report.modelled:
-        cases.append(JunitCase("the rails were measured", UNCHECKED, _modelled(report)))
-    return cases
-
-
-def _with_advice(rule: RuleResult) -> str:
-    text = f"{rule}: {rule.advice}" if rule.advice else str(rule)
-    return "SUSPECT " + text if rule.suspect else text
-
-
-def write_junit(
-    path: Path, suite_name: str, cases: Iterable[JunitCase], report: Report | None = None
-) -> None:
-    root = ElementTree.Element("testsuites")
-    suite = ElementTree.SubElement(root, "testsuite", name=suite_name, errors="0")
-    if report:
-        properties = ElementTree.SubElement(suite, "properties")
-        for key, value in (("verdict", report.verdict), ("proof", proof_summary(report))):
-            ElementTree.SubElement(properties, "property", name=key, value=visible(value))
-    for name, status, message in cases:
-        case = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=visible(name))
-        if status != PASS:
-            ElementTree.SubElement(case, "failure" if status == FAIL else "skipped", message=visible(message))
-    for count, query in (("tests", "testcase"), ("failures", "*/failure"), ("skipped", "*/skipped")):
-        suite.set(count, str(len(suite.findall(query))))
-    ElementTree.indent(root)
-    write_text(
-        path, '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"
-    )

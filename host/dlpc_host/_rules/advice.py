@@ -118,13 +118,14 @@ def next_capture(
         probes.sort(key=order.index)
         division_s = rounded_up(3 * (_sequence_s(subject, seen) or _USUAL_SEQUENCE_S) / 10)
         rate_hz, trigger = rounded_up(max(1e6, 1e4 / division_s)), _trigger(device, subject, probes)
-    note = ""
+    notes = []
     if left and subject != proof.BUS:
-        note = f"{', '.join(left)} will need another capture, and `dlpc signoff` to join them"
+        notes.append(f"{', '.join(left)} will need another capture, and `dlpc signoff` to join them")
     if "VDDI" in [*probes, *left]:
-        note += "; " * bool(note) + "if one net feeds VDD and VDDI, --tie VDDI=VDD saves a probe"
+        notes.append("if one net feeds VDD and VDDI, --tie VDDI=VDD saves a probe")
     scales = {name: volts_a_division(device, name) for name in probes}
-    return NextCapture(subject, scales, division_s, rate_hz, trigger + ", 2 divisions from the left", note)
+    trigger += ", 2 divisions from the left"
+    return NextCapture(subject, scales, division_s, rate_hz, trigger, "; ".join(notes))
 
 
 def _trigger(device: Device, subject: str, probes: list[str]) -> str:

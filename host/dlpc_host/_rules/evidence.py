@@ -10,8 +10,10 @@ from dlpc_host._rules.spans import Spans, while_level
 from dlpc_host._rules.supply import Supply
 from dlpc_host._trace.names import enable_pins
 from dlpc_host._trace.signals import Analog, Logic, Trace
+from dlpc_host._wire.buses import Words, lsif_words
 from dlpc_host._wire.clock import Clock
 from dlpc_host._wire.commands import Commands, lsif_commands, pin_commands
+from dlpc_host._wire.frames import frame_format
 from dlpc_host._wire.profile import Profile
 
 _Result = TypeVar("_Result")
@@ -77,10 +79,15 @@ class Evidence:
         return Clock(self.logic(bus.clock), *map(self.trace.logic.get, bus.enables))
 
     @cached_property
+    def lsif_requests(self) -> Words:
+        return lsif_words(self.clock, self.logic("LS_WDATA"), frame_format(self.device, self.profile))
+
+    @cached_property
     def commands(self) -> Commands:
         if self.device.interface.carries_resets:
             self.require(["LS_CLK", "LS_WDATA"])
-            found = lsif_commands(self.device, self.profile, self.clock, self.logic("LS_WDATA"))
+            words, data = self.lsif_requests, self.logic("LS_WDATA")
+            found = lsif_commands(self.device, self.profile, words, data, self.clock.resolution_ps)
         else:
             self.require(self.device.reset_pins())
             pins = {name: self.logic(name) for name in self.device.reset_pins()}

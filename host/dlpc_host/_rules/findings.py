@@ -14,14 +14,8 @@ from dlpc_host._trace.bounds import Bounded
 PASS, FAIL, UNCHECKED = "pass", "fail", "unchecked"
 
 # What can stop a rule from being decided.
-NOISE, SAMPLE_RATE, WINDOW, SIGNAL, PROBE, PROFILE = (
-    "noise",
-    "sample_rate",
-    "window",
-    "signal",
-    "probe",
-    "wire_profile",
-)
+NOISE, SAMPLE_RATE, WINDOW = "noise", "sample_rate", "window"
+SIGNAL, PROBE, PROFILE = "signal", "probe", "wire_profile"
 
 # By the end of a figure's name. Times are measured in picoseconds, so that exact ones stay exact.
 _UNITS = {
@@ -90,7 +84,7 @@ class Limit(NamedTuple):
         """A failure must hold at the hopeful bound, and a pass at the gloomy one."""
         if not len(measured):
             return
-        gloomy, hopeful = (measured.low, measured.high)[::sign]
+        gloomy, hopeful = (measured.low, measured.high) if sign > 0 else (measured.high, measured.low)
         worst_of = np.ndarray.argmin if sign > 0 else np.ndarray.argmax
         edge = limit - sign * _ROUNDING.get(self.unit, 0)
         index, status = worst_of(gloomy), PASS

@@ -11,14 +11,8 @@ from dlpc_host._rules.evidence import Evidence
 from dlpc_host._trace.names import dmd_inputs, pulled_up_inputs
 from dlpc_host._trace.signals import Analog, Floats
 
-CLIPPED, DEAD, SCALE, AC_COUPLED, SWAPPED, FLOATING = (
-    "clipped",
-    "dead",
-    "scale",
-    "ac_coupled",
-    "swapped",
-    "floating",
-)
+CLIPPED, DEAD, SCALE = "clipped", "dead", "scale"
+AC_COUPLED, SWAPPED, FLOATING = "ac_coupled", "swapped", "floating"
 _CELLS = 512
 _ALIKE = 0.12  # Two levels within this share of each other are taken for the same supply.
 
@@ -137,10 +131,8 @@ def _droops(shape: _Shape) -> bool:
 
 def _hum_hz(shape: _Shape) -> int:
     """The mains frequency that explains most of a signal which has no level of its own, or 0."""
-    levels_v, times_s = (
-        shape.levels_v - shape.levels_v.mean(),
-        np.arange(_CELLS) * shape.span_ps / PS_PER_S / _CELLS,
-    )
+    levels_v = shape.levels_v - shape.levels_v.mean()
+    times_s = np.arange(_CELLS) * shape.span_ps / PS_PER_S / _CELLS
     swing_v = float(np.ptp(levels_v)) / 2
     if not 0.015 < times_s[-1] < 3 or swing_v < shape.doubt_v or abs(shape.levels_v.mean()) > swing_v / 2:
         return 0

@@ -13,7 +13,7 @@ from dlpc.program import TRIGGER_PINS
 from dlpc_host._inputs.units import PS_PER_US
 from dlpc_host._sim.bus import Bus
 from dlpc_host._sim.chips import Dmd, RegisterChip, Tmp411
-from dlpc_host._sim.clock import Timer, VirtualClock
+from dlpc_host._sim.clock import Timer, VirtualClock, nothing
 from dlpc_host._sim.damage import Word
 from dlpc_host._sim.design import Design
 from dlpc_host._sim.faults import Fault, Faults
@@ -63,9 +63,9 @@ class Board:
         self.dmd = Dmd(device, profile, self.faults, self._follow_offset_enable)
         self.driver = RegisterChip(device, profile, profile["driver_registers"], self._note_driver_levels)
         self.driver_levels: list[tuple[int, dict[str, int]]] = [(0, dict(self.driver.registers))]
-        self.on_change: Callable[[str], None] = lambda name: None
-        self.on_reset: Callable[[], None] = lambda: None
-        self.on_standby: Callable[[bool], None] = lambda wanted: None
+        self.on_change: Callable[[str], None] = nothing
+        self.on_reset: Callable[[], None] = nothing
+        self.on_standby: Callable[[bool], None] = nothing
         self._power_good: Timer | None = None
         self._enable_of = enable_pins(device)
         self._rail_of = {pin: rail for rail, pin in self._enable_of.items()}

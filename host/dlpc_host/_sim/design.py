@@ -24,6 +24,7 @@ KEYS = (
 )
 
 DECAY_TAUS = 6
+_TICKS_WRAP_PS = 6 * PS_PER_MS  # During the first power-up, so that every run meets it.
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,7 @@ def parse_design(table: Table, device: Device, profile: Profile) -> Design:
         {rail: _regulator(rails, rail, device) for rail in device.rails},
         table.duration_ps("hold_up", 50 * PS_PER_MS),
         table.duration_ps("init_time", getattr(device, "init_us", 0) * PS_PER_US),
-        table.duration_ps(
-            "ticks_wrap", 6 * PS_PER_MS
-        ),  # During the first power-up, so that every run meets it.
+        table.duration_ps("ticks_wrap", _TICKS_WRAP_PS),
         output_delay_ps,
         table.quantity("temperature", "C", -64, 191, 40),
         table.integer("seed", 0, 1 << 63, 0),
@@ -89,9 +88,8 @@ def _regulator(rails: Table, rail: str, device: Device) -> Regulator:
             DECAY_TAUS * device.figures["pmic_decay_ns"].value[device.high_rails.index(rail)] * PS_PER_NS
         )
     elif device.has("pmic_decay_ns"):
-        discharge_ps = (
-            10 * PS_PER_MS
-        )  # The PMIC drops it with VOFFSET, so only its capacitors keep the order.
+        # The PMIC drops it with VOFFSET, so only its capacitors keep the order.
+        discharge_ps = 10 * PS_PER_MS
     return Regulator(
         level_v,
         table.duration_ps("delay", 0),

@@ -27,9 +27,8 @@ class Pmic(Power):
         self._watched: set[str] = set()  # Rails that have had their time to rise.
         self._pin = self._asked = False  # PROJ_ON, before and after its filter.
         self._supplied, self._alive, self._parkz_pulled = True, True, False
-        self._started = self._enabled = self._stopping = self._latched = self._shorted = (
-            self._acknowledged
-        ) = False
+        self._started = self._enabled = self._stopping = False
+        self._latched = self._shorted = self._acknowledged = False
         self._released_ps = 0
         self._bits = dict(self._device.pmic_fault_bits)
         for pin in ("RESETZ", self._device.warning_pin):
@@ -94,7 +93,8 @@ class Pmic(Power):
             self._cancel("led_short")
             if not level:
                 self.may_start_ps = self._board.clock.now_ps + self._figure_ps("run_low_us")
-                self.busy_until_ps = self._board.clock.now_ps + filter_ps + self._stop_ps()[1] * self._started
+                stop_ps = self._stop_ps()[1] if self._started else 0
+                self.busy_until_ps = self._board.clock.now_ps + filter_ps + stop_ps
         short = next((fault for fault in self._board.faults if fault.kind == "led_short" and level), None)
         if not short:
             self._cancel("led_short")

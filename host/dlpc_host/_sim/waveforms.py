@@ -47,7 +47,8 @@ def draw(board: Board, profile: Profile, every_pass: bool, every_pin: bool = Tru
         buses.i2c(canvas, every_pass)
     rails = {name: rail.signal(end_ps) for name, rail in board.rails.items()}
     logic, analog = pulled_up(board.device, canvas.logic, rails), rails | programs.mbrst(canvas)
-    most_i2c_bytes = None if every_pass else buses.I2C_BYTES_DRAWN
+    cut = not every_pass and any(len(each.data) > buses.I2C_BYTES_DRAWN for each in board.host_transfers)
+    most_i2c_bytes = buses.I2C_BYTES_DRAWN if cut else None
     return Trace(
         logic, analog, 0, end_ps, repeats_ps=_undrawn_ps(board, played), most_i2c_bytes=most_i2c_bytes
     )

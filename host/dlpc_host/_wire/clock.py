@@ -22,7 +22,7 @@ class Clock:
         rises_ps, falls_ps = signal.times_ps[1:][pulses], signal.times_ps[2:][pulses]
         if enable:
             selected = (enable.at(rises_ps) == 0) | (enable.at(falls_ps) == 0)
-            if np.count_nonzero(selected) < len(selected):
+            if not selected.all():
                 rises_ps, falls_ps = rises_ps[selected], falls_ps[selected]
         self.rises_ps: Ints = rises_ps
         self.falls_ps: Ints = falls_ps

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dlpc.devices.description import Device
 from dlpc_host._inputs.units import PS_PER_NS
 from dlpc_host._trace.signals import Ints, Logic
-from dlpc_host._wire.buses import lsif_words
-from dlpc_host._wire.clock import Clock
+from dlpc_host._wire.buses import Words
 from dlpc_host._wire.frames import frame_format
 from dlpc_host._wire.profile import Profile
 
@@ -17,8 +17,6 @@ RESET, PARK, UNPARK = range(3)
 _KINDS = {"reset": RESET, "park": PARK, "unpark": UNPARK}
 _GROUPS_PER_BANK = {"single": 1, "dual": 2, "quad": 4}
 _STEP_TOLERANCE = 0.25
-_THREE_STROBES = np.arange(3)[:, None]
-_BIT_WEIGHTS = 1 << np.arange(4)
 
 
 class Commands(NamedTuple):
@@ -65,9 +63,11 @@ def name_groups(mask: int) -> str:
     return f"group {first}" if first == last else f"groups {first} to {last}"
 
 
-def lsif_commands(device: Device, profile: Profile, clock: Clock, data: Logic) -> Commands:
+def lsif_commands(
+    device: Device, profile: Profile, words: Words, data: Logic, resolution_ps: int
+) -> Commands:
     frames, masks = frame_format(device, profile), group_masks(device, profile)
-    words = lsif_words(clock, data, frames)
+    receivers = profile["registers"]["receivers"]
     last_bits_ps = words.ends_ps.tolist()
     rows, receivers_on_ps, valid = [], [], 0
     for raw, length, time_ps in zip(words.read(data), words.lengths.tolist(), last_bits_ps, strict=True):
@@ -76,17 +76,13 @@ def lsif_commands(device: Device, profile: Profile, clock: Clock, data: Logic) -
             valid += 1
             if frame.command in _KINDS and (frame.data, frame.address) in masks:
                 rows.append((time_ps, _KINDS[frame.command], masks[frame.data, frame.address]))
-            elif (frame.command, frame.address, frame.data & 1) == (
-                "write",
-                profile["registers"]["receivers"],
-                1,
-            ):
+            elif frame.command == "write" and frame.address == receivers and frame.data & 1:
                 receivers_on_ps.append(time_ps)
     starts_ps, kinds, groups = np.array(rows, np.int64).reshape(-1, 3).T
     waveform_ps = (profile["reset"]["reset_step_ns"] + profile["reset"]["offset_step_ns"]) * PS_PER_NS
     ends_ps = starts_ps + np.where(kinds == UNPARK, 0, waveform_ps)
     recognised, enables_ps = 2 * valid >= len(last_bits_ps), np.array(receivers_on_ps, np.int64)
-    return Commands(starts_ps, ends_ps, kinds, groups, clock.resolution_ps, recognised, enables_ps)
+    return Commands(starts_ps, ends_ps, kinds, groups, resolution_ps, recognised, enables_ps)
 
 
 class Strobes(NamedTuple):
@@ -102,8 +98,9 @@ def read_strobes(device: Device, profile: Profile, pins: dict[str, Logic]) -> St
     times_ps = times_ps[pins["RESET_OEZ"].at(times_ps) == 0]
 
     def field(name: str, width: int) -> Ints:
-        highs = np.array([pins[f"RESET_{name}{bit}"].at(times_ps) for bit in range(width)]) == 1
-        value: Ints = _BIT_WEIGHTS[:width] @ highs
+        value = np.zeros(len(times_ps), np.int64)
+        for bit in range(width):
+            value[pins[f"RESET_{name}{bit}"].at(times_ps) == 1] += 1 << bit
         return value
 
     table = np.zeros((4, 16), np.int64)
@@ -112,19 +109,20 @@ def read_strobes(device: Device, profile: Profile, pins: dict[str, Logic]) -> St
     return Strobes(times_ps, field("SEL", 2), table[field("MODE", device.reset_mode_pins), field("ADDR", 4)])
 
 
+def _lasts(steps_ps: Ints, wanted_ns: int) -> NDArray[np.bool_]:
+    return abs(steps_ps - wanted_ns * PS_PER_NS) <= _STEP_TOLERANCE * wanted_ns * PS_PER_NS
+
+
 def pin_commands(device: Device, profile: Profile, pins: dict[str, Logic]) -> Commands:
     """A waveform is three strobes to the same groups: reset, offset, then bias or park."""
     times_ps, levels, groups = read_strobes(device, profile, pins)
     codes, step = profile["reset"], profile["reset"]["levels"]
-    firsts = ((levels[:-2] == step["reset"]) & (levels[1:-1] == step["offset"])).nonzero()[0]
-    three = firsts + _THREE_STROBES
-    lasts, targets, strobes_ps = levels[three[2]], groups[three], times_ps[three]
-    steps_ps = np.array([[codes["reset_step_ns"]], [codes["offset_step_ns"]]]) * PS_PER_NS
-    timely = abs(strobes_ps[1:] - strobes_ps[:-1] - steps_ps) <= _STEP_TOLERANCE * steps_ps
-    alike = timely & (targets[1:] == targets[0])
-    firsts = firsts[
-        ((lasts == step["bias"]) | (lasts == step["park"])) & alike[0] & alike[1] & (targets[0] != 0)
-    ]
+    ending = (levels[2:] == step["bias"]) | (levels[2:] == step["park"])
+    in_order = (levels[:-2] == step["reset"]) & (levels[1:-1] == step["offset"]) & ending
+    alike = (groups[:-2] != 0) & (groups[:-2] == groups[1:-1]) & (groups[:-2] == groups[2:])
+    steps_ps = np.diff(times_ps)
+    timely = _lasts(steps_ps[:-1], codes["reset_step_ns"]) & _lasts(steps_ps[1:], codes["offset_step_ns"])
+    firsts = np.flatnonzero(in_order & alike & timely)
     lone = (levels == step["bias"]) & (groups == (1 << device.reset_groups) - 1)
     lone[firsts + 2] = False
     # Unless the outputs were seen disabled first, the capture may have begun inside a waveform.

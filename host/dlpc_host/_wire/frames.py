@@ -9,7 +9,7 @@ import crcmod
 from bitstring import Bits
 
 from dlpc.devices.description import Device
-from dlpc_host._wire.profile import Profile
+from dlpc_host._wire.profile import Layout, Profile
 
 
 class Frame(NamedTuple):
@@ -19,7 +19,7 @@ class Frame(NamedTuple):
 
 
 class FrameFormat:
-    def __init__(self, layout: Profile) -> None:
+    def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.bits: int = sum(layout["bits"].values())
         self._places = {name: self._place(name) for name in layout["order"]}
@@ -75,7 +75,7 @@ class FrameFormat:
 
 def frame_format(device: Device, profile: Profile) -> FrameFormat:
     """One serves every bench that has its layout, since a CRC's table takes time to make."""
-    return _shared_format(json.dumps(profile[device.bus.lower()]))
+    return _shared_format(json.dumps(profile[device.interface.key]))
 
 
 @cache

@@ -63,17 +63,22 @@ def _control(
     frames, delay_bits = frame_format(device, profile), 0
     if not device.interface.duplex:
         data, delay_bits = logic["LS_WDATA"], frames.bits + profile["lsif"]["turnaround_clocks"]
-        chips = [(LSIF, "registers", lsif_words(Clock(logic["LS_CLK"]), data, frames))]
+        chips = [(LSIF, profile["registers"], lsif_words(Clock(logic["LS_CLK"]), data, frames))]
     else:
         data, clock = logic["SCPDI"], logic["SCPCLK"]
         samples_ps = clock.rises_ps if rising else clock.falls_ps
-        enables = (("SCP", "registers", "SCPENZ"), ("SCP driver", "driver_registers", DRIVER_ENABLE))
+        enables = (
+            ("SCP", profile["registers"], "SCPENZ"),
+            ("SCP driver", profile["driver_registers"], DRIVER_ENABLE),
+        )
         chips = [
-            (bus, key, framed_words(samples_ps, logic[pin])) for bus, key, pin in enables if pin in logic
+            (bus, registers, framed_words(samples_ps, logic[pin]))
+            for bus, registers, pin in enables
+            if pin in logic
         ]
-        chips = chips or [("SCP", "registers", _runs(Clock(clock), rising))]
-    for bus, key, words in chips:
-        describe = cache(_Describer(device, profile, key).describe)
+        chips = chips or [("SCP", profile["registers"], _runs(Clock(clock), rising))]
+    for bus, registers, words in chips:
+        describe = cache(_Describer(device, profile, registers).describe)
         lines = [words.read(logic[line], delay_bits) for line in device.read_lines if line in logic]
         spans = words.starts_ps.tolist(), words.ends_ps.tolist(), words.lengths.tolist()
         for time_ps, end_ps, bits, sent, *replies in zip(*spans, words.read(data), *lines, strict=True):
@@ -88,10 +93,10 @@ def _runs(clock: Clock, rising: bool) -> Words:
 
 
 class _Describer:
-    def __init__(self, device: Device, profile: Profile, register_key: str) -> None:
+    def __init__(self, device: Device, profile: Profile, registers: dict[str, int]) -> None:
         self._lsif = device.interface.carries_resets
         self._frames, self._masks = frame_format(device, profile), group_masks(device, profile)
-        self._registers = {address: name for name, address in profile[register_key].items()}
+        self._registers = {address: name for name, address in registers.items()}
 
     def describe(
         self, bits: int, sent: bytes, replies: tuple[bytes, ...]
@@ -138,7 +143,8 @@ def _host(device: Device, logic: dict[str, Logic]) -> Iterator[Transaction]:
             meaning = f"{'read from' if reading else 'write to'} {address:#04x}"
             if commands and address in HOST_ADDRESSES and len(data) > 1:
                 asked = asked if reading else commands.name_of(data[1:]) or "unknown command"
-                meaning += f": {'reply to ' * reading}{asked}" if asked else ""
+                if asked:
+                    meaning += f": reply to {asked}" if reading else f": {asked}"
             if not all(acknowledged[:1] if reading else acknowledged):
                 error = "not acknowledged"
         yield Transaction(start_ps, end_ps, "I2C", 8 * len(data), data, (), meaning, error)

@@ -13,7 +13,7 @@ from dlpc_host._wire.profile import Profile
 
 class FrameInventor:
     def __init__(self, device: Device, profile: Profile) -> None:
-        self._layout = layout = profile[device.bus.lower()]
+        self._layout = layout = profile[device.interface.key]
         self._bits: int = sum(layout["bits"].values())
         self._lines = [*device.read_lines, *[write_line(device)] * len(device.read_lines)]
         self._registers = [

@@ -103,9 +103,8 @@ def _from_settings(layout: Layout, settings: Settings, first_row: list[str]) -> 
     for order, (place, name) in enumerate(zip(places, names, strict=True)):
         text = "".join(settings.units[order : order + 1])
         unit, scale = find_unit(text) or (text, 1.0)
-        if (
-            scales_v and first_row[place].lstrip("-").isdecimal()
-        ):  # Its fast save holds the converter's counts.
+        # Its fast save holds the converter's counts.
+        if scales_v and first_row[place].lstrip("-").isdecimal():
             scale *= scales_v[min(order, len(scales_v) - 1)] / _GW_COUNTS_PER_DIVISION
         headings[place] = Heading(name, unit, scale)
     return headings

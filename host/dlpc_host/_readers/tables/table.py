@@ -13,20 +13,19 @@ import numpy as np
 
 from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_S
-from dlpc_host._readers.channels import LOGIC, LONGEST_SPAN_S, MOST_SAMPLES, Capture, Channel, in_place_as_ps
-from dlpc_host._readers.sampling import sample_interval_ps, spread_repeats
+from dlpc_host._readers.channels import LOGIC, MOST_SAMPLES, Capture, Channel
+from dlpc_host._readers.sampling import sample_interval_ps
 from dlpc_host._readers.tables.columns import BUS
 from dlpc_host._readers.tables.dialects import find_layout
-from dlpc_host._readers.tables.layout import BITS, NUMBER, WALL_CLOCK, Column, Layout, split
+from dlpc_host._readers.tables.layout import BITS, NUMBER, Column, Layout, split
 from dlpc_host._readers.tables.rows import LineNumber, RowParser, holds_samples
+from dlpc_host._readers.tables.times import Axis, TimeReader
 from dlpc_host._readers.text import TextFile
 from dlpc_host._trace.signals import UNKNOWN, Floats, Ints
 
 _OVER_RANGE = 1e30  # SCPI instruments write 9.9E+37 for what they could not measure.
 _THREADS = min(os.cpu_count() or 1, 4)
 LARGE_FILE_BYTES = 1 << 25  # Beyond this, samples are kept in single precision.
-_OWON_CHANNEL = re.compile(r"ch\d ?\(mv\)", re.IGNORECASE)
-_EPOCH_S = 1e8  # A time beyond this is a date.
 
 
 def read_table(text: TextFile, rate_hz: float = 0) -> Capture:
@@ -44,26 +43,24 @@ class _Reader:
         rows = len(columns[layout.channels[0].index])
         if rows < 2:
             raise InputError("has fewer than two rows of samples, so it is not a waveform")
-        axes: dict[int | None, tuple[Ints, slice | Ints, int]] = {}
+        times, axes = TimeReader(layout, self._parser.origin_ns, self._at_row), dict[int | None, Axis]()
         channels = []
         for column in layout.channels:
             key = column.time.index if column.time else None
             if key not in axes:
-                axes[key] = self._axis(
-                    column.time, np.arange(rows, dtype=float) if key is None else columns.pop(key)
-                )
+                stated = np.arange(rows, dtype=float) if key is None else columns.pop(key)
+                axes[key] = times.axis(column.time, stated)
             times_ps, order, resolution_ps = axes[key]
             channels += _channels(column, times_ps, columns.pop(column.index)[order], resolution_ps)
         for channel in channels:
             if layout.is_simulated:  # It has no logic levels, even where a source moves between 0 V and 1 V.
                 channel.unit, channel.resolution_ps = "V" if channel.unit == LOGIC else channel.unit, 0
-            elif (
-                layout.interval_s and channel.unit == LOGIC
-            ):  # Where only changes are listed, a guess is coarse.
+            elif layout.interval_s and channel.unit == LOGIC:
+                # Where only changes are listed, a guess is coarse.
                 channel.resolution_ps = min(channel.resolution_ps, round(layout.interval_s * PS_PER_S) or 1)
         start_ps = min(int(times_ps[0]) for times_ps, _, _ in axes.values())
         end_ps = max(int(times_ps[-1]) for times_ps, _, _ in axes.values())
-        origin_ns = self._parser.origin_ns
+        origin_ns = times.origin_ns
         return Capture(self._text.path, layout.format, channels, start_ps, end_ps, origin_ns, layout.warnings)
 
     def _blocks(self) -> Iterator[tuple[bytes, LineNumber]]:
@@ -112,10 +109,8 @@ class _Reader:
                 if end > len(columns[index]):
                     # Room that is never written to takes no memory, so the guess can be generous.
                     guess = 2 * max(end, len(array) * self._text.size_bytes // size_bytes)
-                    columns[index], old = (
-                        np.empty(min(guess, most_rows), columns[index].dtype),
-                        columns[index],
-                    )
+                    old = columns[index]
+                    columns[index] = np.empty(min(guess, most_rows), old.dtype)
                     columns[index][:rows] = old[:rows]
                 with np.errstate(over="ignore"):  # Beyond its range is beyond the instrument's too.
                     columns[index][rows:end] = array
@@ -140,65 +135,6 @@ class _Reader:
                 return arrays
         self._layout.warnings.append(f"line {number()} is cut short, and was left out")
         return []
-
-    def _axis(self, column: Column | None, stated: Floats) -> tuple[Ints, slice | Ints, int]:
-        """Ascending times, the rows that they belong to, and the sample interval."""
-        layout, rows = self._layout, len(stated)
-        order: slice | Ints = slice(None)
-        if not np.isfinite(stated).all():
-            order = np.flatnonzero(~np.isnan(stated))
-            alone = len({channel.time.index for channel in layout.channels if channel.time}) == 1
-            if alone or np.isinf(stated).any() or len(order) < 2:
-                raise self._at_row(int(np.isfinite(stated).argmin()), "has no time")
-            stated = stated[order]
-        if layout.format == "sigrok CSV" and column:
-            if np.ptp(np.diff(stated)) > 1:
-                raise InputError("repeated rows were left out of this export; use the .sr file instead")
-            stated = np.arange(len(stated), dtype=float)
-        with np.errstate(over="ignore", invalid="ignore"):
-            scale = column.heading.scale if column and layout.step_s is None else layout.step_s or 0
-            if (scale, layout.start_s) != (1, 0):
-                stated *= scale
-                stated += layout.start_s
-        if _EPOCH_S < stated[0] < 100 * _EPOCH_S:
-            self._parser.origin_ns = self._parser.origin_ns or int(stated[0]) * 10**9
-            stated -= self._parser.origin_ns // 10**9
-        if not -LONGEST_SPAN_S <= stated.min() <= stated.max() <= LONGEST_SPAN_S:
-            raise self._at_row(
-                int(abs(stated).argmax()), f"its time is beyond the limit of {LONGEST_SPAN_S:,} s"
-            )
-        times_ps = in_place_as_ps(stated)
-        if times_ps[0] > times_ps[-1] and (times_ps[1:] <= times_ps[:-1]).all():
-            if self._counts_down(column):
-                times_ps = -times_ps
-            else:
-                times_ps, order = times_ps[::-1].copy(), np.arange(rows)[order][::-1]
-        if (times_ps[1:] > times_ps[:-1]).all():
-            return times_ps, order, sample_interval_ps(times_ps)
-        if (backwards := times_ps[1:] < times_ps[:-1]).any():
-            row = int(backwards.argmax()) + 1
-            cause = "time goes backwards; save each segment or run as a file of its own"
-            raise self._at_row(row if isinstance(order, slice) else int(order[row]), cause)
-        if times_ps[0] == times_ps[-1]:
-            raise InputError("every row has the same time, so it is not a waveform")
-        times_ps = times_ps if layout.is_simulated else spread_repeats(times_ps)
-        return times_ps, order, sample_interval_ps(times_ps)
-
-    def _counts_down(self, time: Column | None) -> bool:
-        """For times that fall: whether the rows are still in their true order, or the newest is first."""
-        layout = self._layout
-        if layout.rows_counted > 0 and layout.format == "Owon":
-            layout.warnings.append("Owon's times count down, so their signs were changed")
-            return True
-        dated = bool(self._parser.origin_ns) or (time is not None and time.syntax == WALL_CLOCK)
-        like_owon = all(_OWON_CHANNEL.fullmatch("".join(c.heading.aliases[:1])) for c in layout.channels)
-        if not dated and (layout.rows_counted > 0 or (like_owon and not layout.rows_counted)):
-            raise InputError(
-                "its times fall, and it may be a count-down or a list with the newest first; "
-                "put the rows in their true order, with times that rise"
-            )
-        layout.warnings.append("its times fall, so the last row was taken as the earliest")
-        return False
 
     def _at_row(self, row: int, cause: str) -> InputError:
         lines = (

@@ -97,6 +97,8 @@ def _notes(scene: Scene) -> str:
         notes.append("Hatched: nothing was recorded.")
     if scene.trace.repeats_ps:
         notes.append("Hatched: the display's passes repeat exactly, and are not drawn.")
+    if most := scene.trace.most_i2c_bytes:
+        notes.append(f"Of a longer I2C transfer, only the first {most} bytes are drawn.")
     if scene.resting:
         pins = (f"{name} ({_LEVELS.get(level, 'unknown')})" for name, level in scene.resting.items())
         notes.append(f"These never change: {', '.join(pins)}.")

@@ -52,7 +52,8 @@ def power_held(evidence: Evidence, core: str) -> Findings:
         best = max(each, key=lambda found: (found.status == PASS, found.status != FAIL), default=None)
         if best and best.status != PASS:
             evidence.require(kinds)
-        yield from [best] if best else ()
+        if best:
+            yield best
 
 
 def _stood_by(evidence: Evidence, leave: Bounded) -> bool:

@@ -22,12 +22,11 @@ def low_on_the_way_up(evidence: Evidence, core: str, pin: str) -> Findings:
     if pin in pulled_up_inputs(evidence.device):
         starts_ps, ends_ps = supply.settled.inverse().likely
         rising = (ends_ps != AFTER) | (starts_ps == supply.signal.start_ps)
-        if pin in evidence.trace.analog:
-            yield from _follows(evidence, core, pin, (starts_ps[rising], ends_ps[rising])) if high else ()
-        else:
-            yield from _only_with(
-                evidence, core, pin, joined([high.opening(), high.starts]), "power_up_order"
-            )
+        if pin not in evidence.trace.analog:
+            highs = joined([high.opening(), high.starts])
+            yield from _only_with(evidence, core, pin, highs, "power_up_order")
+        elif high:
+            yield from _follows(evidence, core, pin, (starts_ps[rising], ends_ps[rising]))
         return
     yield from limit.at_least(supply.settled.lasted(high.starts), text)
     if not high.under_way:

@@ -1,5 +1,7 @@
 """Rules on how far voltages go: each rail's absolute limits, and the differences between rails."""
 
+from itertools import chain
+
 import numpy as np
 
 from dlpc_host._rules.evidence import Evidence
@@ -10,12 +12,15 @@ from dlpc_host._trace.peaks import highest, lowest
 
 def absolute_maximum(evidence: Evidence, rail: str) -> Findings:
     supply, limit = evidence.supplies[rail], evidence.limit(rail + ".absolute_mv")
-    least, most = (supply.innermost, supply.outermost)[:: supply.outward]
+    least, most = supply.innermost, supply.outermost
+    if supply.outward < 0:
+        least, most = most, least
     # A rail that stays at ground may only be a loose probe, unless its enable explains it, and pins do move.
     explained = evidence.enable(rail) and any(len(pin.edges_ps) for pin in evidence.trace.logic.values())
-    believed = iter if supply.on or explained else failures
-    yield from believed(limit.at_least(least, rail + " was as low as {}"))
-    yield from believed(limit.at_most(most, rail + " was as high as {}"))
+    found = chain(
+        limit.at_least(least, rail + " was as low as {}"), limit.at_most(most, rail + " was as high as {}")
+    )
+    return found if supply.on or explained else failures(found)
 
 
 def mbrst_range(evidence: Evidence, line: str) -> Findings:
@@ -28,5 +33,5 @@ def mbrst_range(evidence: Evidence, line: str) -> Findings:
 def apart(figure: str, evidence: Evidence, one: str, other: str) -> Findings:
     pair = evidence.supplies[one], evidence.supplies[other]
     if widest := most_above(pair[0].signal, pair[1].signal, either_way=True):
-        believed = iter if any(supply.on for supply in pair) else failures
-        yield from believed(evidence.limit(figure).at_most(widest, f"{one} was {{}} from {other}"))
+        found = evidence.limit(figure).at_most(widest, f"{one} was {{}} from {other}")
+        yield from found if any(supply.on for supply in pair) else failures(found)

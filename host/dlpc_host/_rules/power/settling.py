@@ -43,7 +43,8 @@ def recommended_range(evidence: Evidence, rail: str) -> Findings:
     limit, end_ps = evidence.limit(rail + ".range_mv"), supply.signal.end_ps
     beyond = limit.at_most if supply.outward > 0 else limit.at_least
     text = f"{rail} was as {'high' if supply.outward > 0 else 'low'} as {{}}"
-    yield from beyond(supply.outermost, text) if supply.settled else ()
+    if supply.settled:
+        yield from beyond(supply.outermost, text)
     for on_ps, off_ps in cycles:
         first, last = leaves_ps.searchsorted(on_ps, "right"), settles_ps.searchsorted(off_ps)
         if first >= last:
@@ -177,10 +178,10 @@ def _left(evidence: Evidence, supply: Supply, departs_ps: int, left_ps: int) -> 
         off_ps = min(later_ps.item(0) if len(later_ps) else AFTER, signal.end_ps)
         yield from _reaches(evidence, supply, furthest(signal.within(left_ps, off_ps), -supply.outward))
         return
-    gone_ps = supply.outside(_TURNED_OFF * abs(supply.nominal_v)).possible[1]
-    until_ps = min(gone_ps[gone_ps >= left_ps].min(initial=AFTER), signal.end_ps)
     if enable:
         return
+    gone_ps = supply.outside(_TURNED_OFF * abs(supply.nominal_v)).possible[1]
+    until_ps = min(gone_ps[gone_ps >= left_ps].min(initial=AFTER), signal.end_ps)
     stay, cut_off = _longest_stay(supply, departs_ps, int(until_ps)), until_ps == signal.end_ps
     if stay and stay.stands_out and (not cut_off or _dropped_to(supply, departs_ps, stay)):
         for found in _reaches(evidence, supply, stay.level(supply)):
@@ -242,7 +243,8 @@ def _was_reset(evidence: Evidence, offs: Spans) -> bool:
     downs = [
         supply.settled for name, supply in evidence.supplies.items() if name in evidence.device.core_rails
     ]
-    downs += [evidence.at_level(pin, 1) for pin in [evidence.device.release_pin] if evidence.has(pin)]
+    if evidence.has(evidence.device.release_pin):
+        downs.append(evidence.at_level(evidence.device.release_pin, 1))
     return all(any(not up.contain(np.array([(a + b) // 2])).all() for up in downs) for a, b in between_ps)
 
 

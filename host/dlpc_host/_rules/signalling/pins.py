@@ -61,28 +61,31 @@ def absolute_maximum(evidence: Evidence, pin: str) -> Findings:
     else:
         above = highest(volts) - _assumed(evidence, rail)
     found = [*limit.at_least(lowest(volts), pin + " was as low as {}")]
-    found += limit.at_most(above, f"{pin} was {{}} above {rail}") if above else ()
+    if above:
+        found += limit.at_most(above, f"{pin} was {{}} above {rail}")
     return (finding for finding in found if finding.status == FAIL or _moved(evidence.logic(pin)))
 
 
 def input_levels(evidence: Evidence, pin: str) -> Findings:
     """Each phase passes the AC level, never rings back through the DC level, and stays near the rails."""
     rail, beyond = evidence.device.core_rails[0], evidence.limit("input_beyond_mv")
-    for powered in _powered(evidence, pin) if _moved(evidence.logic(pin)) else ():
+    reached, held = evidence.limit("input_ac_percent"), evidence.limit("input_dc_percent")
+    if not _moved(evidence.logic(pin)):
+        return
+    for powered in _powered(evidence, pin):
         yield from beyond.at_least(lowest(powered.volts), pin + " was as low as {}")
         yield from beyond.at_most(highest(powered.volts) - powered.core, f"{pin} was {{}} above {rail}")
         for level in (0, 1):
             phases = _Phases(powered, level)
-            yield from phases.reach(f"{pin} {{}} of {rail}", evidence.limit("input_ac_percent"))
-            yield from phases.hold(f"{pin} {{}} of {rail}", *map(evidence.limit, _AC_AND_DC))
-
-
-_AC_AND_DC = ("input_ac_percent", "input_dc_percent")
+            yield from phases.reach(f"{pin} {{}} of {rail}", reached)
+            yield from phases.hold(f"{pin} {{}} of {rail}", reached, held)
 
 
 def output_levels(evidence: Evidence, line: str) -> Findings:
     """SCPDO floats between frames, so only phases that begin in one count."""
-    for powered in _powered(evidence, line) if _moved(evidence.logic(line)) else ():
+    if not _moved(evidence.logic(line)):
+        return
+    for powered in _powered(evidence, line):
         for level in (0, 1):
             phases = _Phases(powered, level, evidence.trace.logic.get("SCPENZ"))
             yield from phases.reach(
@@ -110,17 +113,14 @@ class _Phases:
         return self._outward * found
 
     def _judge(self, readings_v: Floats, firsts: Ints, limit: Limit, text: str) -> Iterator[Finding]:
-        instrument, text = (
-            self._volts.instrument,
-            text.format(("fell only to {}", "rose only to {}")[self._level]),
-        )
-        least_v, most_v = instrument.truth_v(self._core.value.item() * self._level)
-        low_v = readings_v - instrument.luck_v() + least_v - self._core.value.item() * self._level
-        high_v = readings_v + instrument.luck_v() + most_v - self._core.value.item() * self._level
-        low_v[readings_v <= instrument.screen_v[0]], high_v[readings_v >= instrument.screen_v[1]] = (
-            -np.inf,
-            np.inf,
-        )
+        instrument = self._volts.instrument
+        text = text.format("rose only to {}" if self._level else "fell only to {}")
+        ideal_v = self._core.value.item() if self._level else 0
+        least_v, most_v = instrument.truth_v(ideal_v)
+        low_v = readings_v - instrument.luck_v() + least_v - ideal_v
+        high_v = readings_v + instrument.luck_v() + most_v - ideal_v
+        low_v[readings_v <= instrument.screen_v[0]] = -np.inf
+        high_v[readings_v >= instrument.screen_v[1]] = np.inf
         shares = Bounded(readings_v, low_v, high_v, self._volts.times_ps[firsts]) / self._core * 100
         limit = limit._replace(least=limit.most, most=limit.least)  # A low stays under the lower figure.
         return limit.at_least(shares, text) if self._level else limit.at_most(shares, text)

@@ -9,7 +9,6 @@ from dlpc_host._rules.signalling import clocks
 from dlpc_host._rules.signalling.buses import bus_clock, latest_ps
 from dlpc_host._rules.spans import Spans
 from dlpc_host._trace.bounds import BEFORE
-from dlpc_host._wire.buses import lsif_words
 from dlpc_host._wire.frames import frame_format
 
 
@@ -29,8 +28,8 @@ def read_delay(evidence: Evidence, name: str, line: str) -> Findings:
 
 def _replies_read_right(evidence: Evidence, line: str) -> bool:
     frames = frame_format(evidence.device, evidence.profile)
-    words = lsif_words(evidence.clock, evidence.logic("LS_WDATA"), frames)
-    replies = words.read(evidence.logic(line), frames.bits + evidence.profile["lsif"]["turnaround_clocks"])
+    delay_bits = frames.bits + evidence.profile["lsif"]["turnaround_clocks"]
+    replies = evidence.lsif_requests.read(evidence.logic(line), delay_bits)
     valid = [not isinstance(frames.parse(reply), str) for reply in replies if any(reply)]
     return 2 * sum(valid) > len(valid)
 
