@@ -76,6 +76,8 @@ class Blame:
     def _note_level(self, time_ps: int, rail: str, level_mv: float) -> None:
         device = self._device
         least_mv, _, most_mv = device.range_mv(rail)
+        if rail in device.core_rails:  # It no longer ramps with the other.
+            self.excuse(time_ps, ["delta.core"])
         if device.pmic and rail in device.core_rails:  # Only its capacitors outlast VOFFSET.
             self.excuse(time_ps, ["down."], [rail])
         if least_mv < level_mv < most_mv:

@@ -107,11 +107,9 @@ class GuestWitness(Witness, Guest):
         device, state = self._device, self.status().state
         if state not in _RUNNING or device.pmic:  # A PMIC acts on these by itself.
             return {}
-        falling = [self.board.rails[rail] for rail in device.high_rails if rail not in self._enabled]
-        if len(falling) == len(device.high_rails) and any(
-            rail.volts(max(self.now_ps - _VIGILANCE_PS, 0)) for rail in falling
-        ):
-            return {}  # It must keep the core rails on until these have gone.
+        since_ps = max(self.now_ps - _VIGILANCE_PS, 0)
+        if any(self.past.level_mv(rail, since_ps) for rail in {*device.high_rails} - self._enabled):
+            return {}  # It must keep the other rails on until that one has gone.
         pins = [pin for pin in (device.run_pin, device.warning_pin) if not self.board.levels[pin]]
         alarms = {
             f"{pin} low": f"watch {pin} in every loop that waits, and power down when it falls"

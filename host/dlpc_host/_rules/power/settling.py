@@ -16,7 +16,7 @@ from dlpc_host._trace.peaks import furthest
 # All assumed. A stall is a stay in one band of voltage that is long beside the way to it or from it.
 _BAND = 0.03  # Of the nominal voltage.
 _STALL_CONTRAST = 4
-_NEAR = 0.85  # Of the level of a stay.
+_NEAR = 0.8  # Of the level at which a stay begins.
 _TURNED_OFF = 0.6  # Of the nominal voltage. VBIAS may rest a diode below VOFFSET on its way down.
 _LATE_PS = 5 * PS_PER_MS  # A rail may be this late, and a soft start's step this long.
 _LONGEST_LEAD_PS = 50 * PS_PER_MS  # By how much a rail may go down before all the others.
@@ -153,7 +153,8 @@ def _fell_short(evidence: Evidence, supply: Supply, on_ps: int, until_ps: int) -
 
 def _neared_ps(supply: Supply, stay: _Stay) -> int:
     """A slow ramp that is abandoned just after the rail counts as on has its whole approach before that."""
-    nears_ps = supply.outside(_NEAR * abs(stay.level(supply).value.item())).likely[0]
+    first = supply.level(stay.from_ps, stay.from_ps + (stay.until_ps - stay.from_ps) // 8)
+    nears_ps = supply.outside(_NEAR * abs(first.value.item())).likely[0]
     earlier_ps = nears_ps[(nears_ps <= stay.from_ps) & (nears_ps > supply.signal.start_ps)]
     return earlier_ps.item(-1) if len(earlier_ps) else stay.from_ps
 

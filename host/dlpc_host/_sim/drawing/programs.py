@@ -45,8 +45,11 @@ def triggers(canvas: Canvas) -> None:
 
 def reset_pins(canvas: Canvas) -> None:
     names = canvas.device.reset_pins()
-    changes = (stretch.changes(stretch.pattern.pins) for stretch in canvas.played)
-    canvas.add_bits(names, *in_turn(changes, initial=1 << names.index("RESET_OEZ")))
+    resting, boots_ps = 1 << names.index("RESET_OEZ"), np.array(canvas.board.boots_ps, np.int64)
+    changes = [stretch.changes(stretch.pattern.pins) for stretch in canvas.played]
+    times_ps, values = in_turn([*changes, (boots_ps, np.full(len(boots_ps), resting))], initial=resting)
+    order = times_ps.argsort(kind="stable")
+    canvas.add_bits(names, times_ps[order], values[order])
 
 
 def mbrst(canvas: Canvas) -> dict[str, Analog]:
