@@ -82,19 +82,31 @@ BUGS = (
     Bug("RESET_IRQZ ignored", "DLP470NE", "offset_rails.py",
         'if not self._hal.read_pin("RESET_IRQZ"):', "if False:"),
     Bug("cause not cleared at power-up", "DLP4710", "controller.py",
-        'self.cause, self.detail, self._aborted = faults.NONE, "", None', "self._aborted = None"),
+        'self.cause, self.detail, self._aborted, self.tend = faults.NONE, "", None, None',
+        "self._aborted = self.tend = None"),
     Bug("mirror lock outlives a power cycle", "DLP390TP", "controller.py",
         "        self.override(None)\n", ""),
     Bug("host command's length unchecked", "DLP4710", "commands/dlpc34xx.py",
-        "require(len(value) in lengths, WRONG_LENGTH)", "pass"),
+        "_require_length(value, lengths)", "pass"),
     Bug("test pattern table overrun", "DLP3010LC", "commands/dlpc34xx.py",
         "if kind >= len(_TEST_PATTERN_BYTES):", "if kind > len(_TEST_PATTERN_BYTES):"),
     Bug("host packet's length unchecked", "DLP390TP", "commands/dlpc8445.py",
-        "require(end - start == (read_bytes if header & READ else write_bytes), BAD_LENGTH)", "pass"),
+        "require(end - start == (read_bytes if header & READ else write_bytes), BAD_LENGTH, _MISCOUNTED)",
+        "pass"),
     Bug("host answered before HOST_IRQ falls", "DLP4710", "commands/port.py",
         "return self.controller.ready", "return True"),
     Bug("link's CRC unchecked", "DLP781NE", "remote/framing.py",
         "and line[-9:] == _check(line[:-9])", ""),
+    Bug("red and blue LEDs swapped", "DLP781NE", "sequences.py",
+        "[(1 << channel, channel, share)", "[(4 >> channel, channel, share)"),
+    Bug("temperature's sign in the wrong bit", "DLP4710", "commands/port.py",
+        "(tenths < 0) << 11", "(tenths < 0) << 15"),
+    Bug("repeated request carried out twice", "DLP470NE", "remote/server.py",
+        "if message != self._last[0]:", "if True:"),
+    Bug("exception in the first step", "DLP4710", "controller.py",
+        "self._raised: list[str] = []", "self._raised = [][0]"),
+    Bug("endless loop in the first step", "DLP4710", "controller.py",
+        "            await hal.idle(FOREVER)\n        self.cause", "        self.cause"),
 )
 # fmt: on
 
@@ -130,7 +142,7 @@ def main() -> int:
     bugs = [bug for bug in BUGS if arguments.only in bug.name]
     print(f"{'bug':48}{'device':11}{'found':>8}{'shrunk':>8}{'steps':>6}  failure")
     for bug in bugs:
-        limits = ("--seconds", str(MOST_SECONDS), "--max-failures", "1", "--seed", arguments.seed)
+        limits = ("--seconds", str(MOST_SECONDS), "--fail-fast", "--seed", arguments.seed)
         with tempfile.TemporaryDirectory() as folder:
             result = run_with(bug, Path(folder), "fuzz", bug.device, *limits)
         row, met = "not found", False

@@ -1,21 +1,22 @@
+import ast
 import json
 import signal
 import subprocess
 import time
+import tomllib
 from random import Random
 from xml.etree import ElementTree
 
 import pytest
-from dlpc_host._fuzz.bare_link import BareLink
 from hypothesis import given, settings
 
 from dlpc.controller import Controller
+from dlpc.rails import Rails
 from dlpc_host import InputError, fuzz
-from dlpc_host._fuzz.entry import make_subject
-from dlpc_host._fuzz.worker import Worker
 from dlpc_host.fuzz import strategies
 from examples.fuzz import host_driver, scp_model
 from tests.support import EXAMPLES, ROOT, program, serving
+from tools.mutants.mutations import FIRMWARE, all_mutations
 from tools.planted_bugs import BUGS, planted_source, run_with
 
 
@@ -81,16 +82,37 @@ def test_every_planted_bug_still_fits_the_firmware():
         ("DMD id unchecked", "ignored"),
         ("cause not cleared at power-up", "recovery"),
         ("no transition for power loss in training", "exception"),
+        ("red and blue LEDs swapped", "wrong"),
+        ("temperature's sign in the wrong bit", "wrong"),
+        ("repeated request carried out twice", "wrong"),
     ],
 )
 def test_a_planted_bug_is_found_shrunk_and_replayed(dlpc, tmp_path, name, kind):
     bug, folder = next(bug for bug in BUGS if bug.name == name), tmp_path / "copy"
-    limits = ("--seed", "1", "--cases", "60000", "--max-failures", "1")
+    limits = ("--seed", "1", "--cases", "6000", "--fail-fast")
     (found,) = run_with(bug, folder, "fuzz", bug.device, *limits)["failures"]
     assert found["kind"] == kind and found["steps"] <= 10
     assert "$enddefinitions" in (folder / found["vcd"]).read_text()
     assert run_with(bug, folder, "replay", found["file"])["failures"][0]["message"] == found["message"]
     assert dlpc("replay", folder / found["file"]).status == 0
+
+
+@pytest.mark.parametrize(("name", "kind"), [("exception", "exception"), ("endless loop", "hang")])
+def test_firmware_that_fails_in_its_first_step_is_reported(tmp_path, name, kind):
+    bug = next(bug for bug in BUGS if bug.name == name + " in the first step")
+    (found,) = run_with(bug, tmp_path, "fuzz", bug.device, "--seed", "1", "--cases", "3")["failures"]
+    assert found["kind"] == kind and "controller.py" in found["message"] and found["steps"] == 0
+
+
+def test_a_mutation_changes_one_token_of_logic():
+    mutations = all_mutations()
+    assert {"rails.py", "scheduler.py", "remote/server.py", "commands/flash.py"} <= {
+        each.file for each in mutations
+    }
+    for mutation in Random(1).sample(mutations, 40):
+        plain, changed = (FIRMWARE / mutation.file).read_text(), mutation.source()
+        assert ast.dump(ast.parse(plain)) != ast.dump(ast.parse(changed))
+        assert sum(map(str.__ne__, plain.splitlines(), changed.splitlines())) == 1
 
 
 def test_what_a_fault_breaks_by_itself_is_kept_apart(dlpc, saved):
@@ -107,21 +129,34 @@ def test_what_the_fuzzer_once_found_stays_fixed(case):
     assert fuzz.replay(case) is None
 
 
-@pytest.mark.parametrize("device", ["DLP4710", "DLP781NE"])
-@pytest.mark.parametrize("broken", [False, True])
-def test_the_bare_link_judges_frames_as_a_whole_board_does(device, broken, monkeypatch):
-    if broken:
-        monkeypatch.setattr(
-            "dlpc.wire.Codec.decode_reply", lambda self, frame, address: int.from_bytes(frame[-3:-1])
-        )
-    subject, rng, kinds = make_subject(device), Random(1), set()
-    worker, bare_link = Worker(subject), BareLink(subject)
-    for _ in range(60):
-        case = worker.inventor.fresh(rng, "frames")
-        quick, whole = bare_link.try_case(case).failure, worker.replay(case).failure
-        assert (quick and quick.kind) == (whole and whole.kind), case
-        kinds.add(quick and quick.kind)
-    assert kinds == ({None, "corrupt"} if broken else {None})
+def test_an_excuse_ends_when_the_board_has_come_to_rest(monkeypatch):
+    """The second power-up skips the delay before VBIAS, which the first one's dead rail must not excuse."""
+
+    async def hasty(rails):
+        starts.append(rails)
+        await (rails._raise(rails._device.high_rails) if len(starts) == 2 else careful(rails))
+
+    starts, careful = [], Rails.raise_high
+    monkeypatch.setattr(Rails, "raise_high", hasty)
+    steps = [{"fault": {"kind": "rail_dead", "rail": "VBIAS"}, "power": "on"}, {"when": "faulted"}]
+    assert fuzz.replay({"device": "DLP4710", "step": steps}).key == "up.bias_delay"
+
+
+def test_a_fault_on_one_rail_does_not_excuse_another():
+    board = {"rails": {"VRESET": {"level": -15.2}}}
+    steps = [{"fault": {"kind": "rail_sags", "rail": "VBIAS", "level": 17}, "power": "on"}, {"after": "1 s"}]
+    assert fuzz.replay({"device": "DLP4710", "step": steps}) is None
+    assert fuzz.replay({"device": "DLP4710", "board": board, "step": steps}) is not None
+
+
+def test_a_campaign_varies_the_chipset_unless_it_is_named(tmp_path):
+    def chipsets(folder, **named):
+        fuzz.campaign("DLP4710", seed=1, cases=60, targets="commands", corpus=folder, **named)
+        cases = [tomllib.loads(path.read_text()) for path in (tmp_path / folder).rglob("*.toml")]
+        return {case.get("controller") for case in cases}, {case.get("pmic") for case in cases}
+
+    assert chipsets("any") == ({None, "DLPC3479"}, {None, "DLPA3000", "DLPA3005"})
+    assert chipsets("named", controller="DLPC3479", pmic="none") == ({"DLPC3479"}, {None})
 
 
 def test_the_probes_are_taken_out_again():
@@ -275,7 +310,7 @@ def test_hypothesis_invents_scenarios(scenario):
 )
 def test_hypothesis_invents_frames_and_commands(frame, damaged, command):
     assert frame[3] == scp_model.crc(frame[:3])
-    assert len(damaged) <= 8 and len(command) <= 600
+    assert len(damaged) <= 8 and len(command) <= 2048
 
 
 class Machine(strategies.ControllerMachine):

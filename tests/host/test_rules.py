@@ -7,11 +7,10 @@ from random import Random
 import pytest
 
 from dlpc_host._fuzz.entry import make_subject
-from dlpc_host._fuzz.invent import Inventor
-from dlpc_host._fuzz.probes import Probes
-from dlpc_host._fuzz.trial import Trial, try_case, try_cases
+from dlpc_host._fuzz.invent.cases import Inventor
+from dlpc_host._fuzz.trial import Trial, try_case
 from dlpc_host._rules.catalogue import RULES
-from dlpc_host._rules.checker import check, find_failures
+from dlpc_host._rules.checker import check, find_breaches
 from tests.support.traces import (
     MS,
     NS,
@@ -320,13 +319,13 @@ def test_checking_only_the_passes_that_can_differ_gives_the_verdicts_of_checking
         steps = [{"power": "on"}, {"when": "display", "after": "90 ms"}]
         steps += [{"fault": {"kind": ("dropped_reset", "early_load")[seed], "index": 3}}] if seed < 2 else []
         for step in [*steps, *inventor.fresh(rng, "sequences").steps, {"after": "90 ms"}]:
-            trial.take(trial.read(step))
+            trial.take(step)
         quick, plain = (
             check(subject.device, trial.bench._rig.trace(every_pass), subject.profile)
             for every_pass in (False, True)
         )
-        (only_failures,) = find_failures(subject.device, [trial.bench._rig.trace()], subject.profile)
-    assert list(only_failures.rules) == quick.failures
+        breaches = find_breaches(subject.device, trial.bench._rig.trace(), subject.profile)
+    assert {breach.rule.id for breach in breaches} == {rule.id for rule in quick.failures}
     assert [(rule.id, rule.status) for rule in quick.rules] == [
         (rule.id, rule.status) for rule in plain.rules
     ]
@@ -349,24 +348,14 @@ def test_a_bus_whose_fault_never_strikes_carries_what_a_sound_one_does(device):
 def test_sleeps_that_skip_the_event_loop_change_nothing(device, seed, monkeypatch):
     subject = make_subject(device)
     case = Inventor(subject).fresh(Random(seed), "sequences")
-    quick = try_case(subject, case).report
+    quick = try_case(subject, case, report=True).report
     monkeypatch.setattr("dlpc_host._sim.clock.VirtualLoop.skip_to", lambda loop, time_ps: False)
-    assert try_case(subject, case).report == quick
+    assert try_case(subject, case, report=True).report == quick
 
 
 def test_no_rule_misses_the_pins_that_the_fuzzer_does_not_draw(device):
     with closing(Trial(subject := make_subject(device), {})) as trial:
-        trial.wind_up()
+        trial.finish()
         few, every = (trial.bench._rig.trace(every_pin=every_pin) for every_pin in (False, True))
     assert few.logic.keys() < every.logic.keys()
     assert check(subject.device, few, subject.profile) == check(subject.device, every, subject.profile)
-
-
-def test_cases_judged_together_have_the_outcomes_of_each_alone(device):
-    subject, rng = make_subject(device), Random(0)
-    cases = [Inventor(subject).fresh(rng, "sequences") for _ in range(6)]
-    cases.insert(2, cases[0]._replace(board={"rails": {subject.device.high_rails[0]: {"level": 30}}}))
-    with Probes().inserted():
-        alone = [try_case(subject, case)._replace(report=None) for case in cases]
-        assert try_cases(subject, cases) == alone
-    assert [number for number, outcome in enumerate(alone) if outcome.failure] == [2]

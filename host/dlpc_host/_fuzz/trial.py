@@ -165,8 +165,7 @@ class Trial:
         broken, excused = self._judge_rules()
         if broken and not self.failure:
             first = min(broken, key=lambda rule: rule.time_s or 0)
-            mend = self._witness.advice_on(first.id) if self._witness else ""
-            message = str(first).removeprefix("FAIL ") + (f". To mend it, {mend}" if mend else "")
+            message = str(first).removeprefix("FAIL ") + self._advice_on(first.id)
             self.failure = Failure(RULE, first.id, message)
         if not self._witness and any(step.cause == faults.INTERNAL for step in timeline):
             self.failure = Failure(EXCEPTION, "jig", "the jig's firmware shut down with cause internal")
@@ -224,7 +223,12 @@ class Trial:
             if self._witness:
                 self._witness.audit()
             state = self._rig.status().state
-            raise Caught(HANG, state, f"the controller did not {what}: it stayed in state {state}")
+            message = f"the controller did not {what}: it stayed in state {state}"
+            raise Caught(HANG, state, message + self._advice_on(HANG))
+
+    def _advice_on(self, finding: str) -> str:
+        mend = self._witness.advice_on(finding) if self._witness else ""
+        return f". To mend it, {mend}" if mend else ""
 
     def _recover(self) -> None:
         rig, witness = self._rig, self._witness

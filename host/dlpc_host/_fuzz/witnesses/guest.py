@@ -7,11 +7,12 @@ from dlpc import states
 from dlpc.devices.description import Device
 from dlpc.hal import DMD
 from dlpc.standing import STOPPED_ITSELF
+from dlpc_host._bench.bench import STATES
 from dlpc_host._bench.guests.guest import Guest
 from dlpc_host._bench.guests.loading import Firmware
 from dlpc_host._bench.guests.mends import mend_for
 from dlpc_host._fuzz import probes
-from dlpc_host._fuzz.outcome import CORRUPT, IGNORED, RECOVERY, Caught, Failure, failure_of
+from dlpc_host._fuzz.outcome import CORRUPT, HANG, IGNORED, RECOVERY, Caught, Failure, failure_of
 from dlpc_host._fuzz.witnesses.witness import Witness
 from dlpc_host._inputs.units import PS_PER_MS, format_time
 from dlpc_host._sim.design import Design
@@ -22,6 +23,7 @@ from dlpc_host._wire.profile import Profile
 _VIGILANCE_PS = 25 * PS_PER_MS  # A little more than a normal park may take.
 _REST_PS = 50 * PS_PER_MS
 
+_WAITING_MEND = "look for a wait that never ends, and count its time as a difference of ticks, which wrap"
 _RUNNING = (states.CORE_UP, states.HIGH_UP, states.DISPLAY)
 
 
@@ -49,8 +51,9 @@ class GuestWitness(Witness, Guest):
         self.note_spi(bytes(frame))
         return answered
 
-    def _find(self, kind: str, key: str, message: str) -> None:
-        self._finding = self._finding or Failure(kind, key, f"at {format_time(self.now_ps)}, {message}")
+    def _find(self, kind: str, key: str, message: str, mend: str) -> None:
+        text = f"at {format_time(self.now_ps)}, {message}. To mend it, {mend}"
+        self._finding = self._finding or Failure(kind, key, text)
 
     def _on_transfer(self, target: int, frame: bytes, replies: list[bytes], began_ps: int) -> None:
         """Firmware need not ask for the id. If it does, it must heed the answer."""
@@ -75,9 +78,8 @@ class GuestWitness(Witness, Guest):
             self._inherits_charge = False
         stopped = self.hal.powered and cause != self._standing.cause == STOPPED_ITSELF
         if stopped and self.must_come_up and not self.past.faults:
-            self._find(
-                RECOVERY, "false stop", "the firmware took a sound board down, though no pin had asked it to"
-            )
+            mend = "check its limits and time-outs, and count time as a difference of ticks, which wrap"
+            self._find(RECOVERY, "false stop", "the firmware took a sound board down unasked", mend)
 
     def _judge_raising(self, gained: set[str]) -> None:
         device, past, raised = self._device, self.past, min(gained & {*self._device.high_rails})
@@ -86,14 +88,14 @@ class GuestWitness(Witness, Guest):
         for rail in needed:
             if rail in self._dead - gained and not past.level_mv(rail):
                 mend = "measure each rail inside its range before the next goes on"
-                self._find(IGNORED, "dead rail", f"{raised} was switched on though {rail} never rose: {mend}")
+                self._find(IGNORED, "dead rail", f"{raised} was switched on though {rail} never rose", mend)
         for rail in followers if leader in gained and not self._inherits_charge else ():
             if rail not in self._enabled and abs(past.level_mv(rail)) > device.discharged_mv:
                 mend = "finish a power-down, and measure the rails discharged, before starting again"
-                self._find(IGNORED, "restart", f"{leader} was switched on with {rail} still charged: {mend}")
+                self._find(IGNORED, "restart", f"{leader} was switched on with {rail} still charged", mend)
         if self._doubted and past.trusted:
             mend = "check the reply's CRC and its value, and stop if it is wrong"
-            self._find(CORRUPT, "id", f"{raised} was switched on though the DMD had not given its id: {mend}")
+            self._find(CORRUPT, "id", f"{raised} was switched on though the DMD had not given its id", mend)
 
     def audit(self) -> None:
         probes.add(self.hal.reached)
@@ -111,27 +113,33 @@ class GuestWitness(Witness, Guest):
         if any(self.past.level_mv(rail, since_ps) for rail in {*device.high_rails} - self._enabled):
             return {}  # It must keep the other rails on until that one has gone.
         pins = [pin for pin in (device.run_pin, device.warning_pin) if not self.board.levels[pin]]
-        alarms = {
-            f"{pin} low": f"watch {pin} in every loop that waits, and power down when it falls"
-            for pin in pins
-        }
+        alarms = {f"{pin} low": f"watch {pin} in every loop that waits; or {_WAITING_MEND}" for pin in pins}
         if state == states.DISPLAY and not all(map(self.past.in_range, device.rails)):
             alarms["a rail out of range"] = (
                 "go on measuring the rails while they are up, and power down if one fails"
             )
         return alarms
 
+    def _find_ignored(self, alarms: dict[str, str], waited_ps: int) -> None:
+        for alarm, mend in sorted(alarms.items()):
+            self._find(
+                IGNORED, alarm, f"the rails were still on after {format_time(waited_ps)} with {alarm}", mend
+            )
+
     def confirm_vigilance(self) -> None:
         if before := self._alarms():
-            self.wait_for(
-                [state for state in (*states.STATES, "unpowered") if state not in _RUNNING], _VIGILANCE_PS
+            self.wait_for({*STATES} - {*_RUNNING}, _VIGILANCE_PS)
+            self._find_ignored(
+                {key: mend for key, mend in self._alarms().items() if key in before}, _VIGILANCE_PS
             )
-            for alarm in sorted(before.keys() & self._alarms().keys()):
-                waited = format_time(_VIGILANCE_PS)
-                self._find(
-                    IGNORED, alarm, f"the rails were still on after {waited} with {alarm}: {before[alarm]}"
-                )
         self.audit()
+
+    def _black_out(self) -> None:
+        """Rules are about to be broken, but they would not name the reason."""
+        pin = self._device.warning_pin
+        if (waited_ps := self.now_ps - self.past.changed_ps(pin)) >= _VIGILANCE_PS:
+            self._find_ignored({key: mend for key, mend in self._alarms().items() if pin in key}, waited_ps)
+        super()._black_out()
 
     def prepare_restart(self) -> None:
         """It may latch a fault until its supply is cut, and may rest between power cycles."""
@@ -141,5 +149,5 @@ class GuestWitness(Witness, Guest):
             self.set_supply(True)
         self.advance(self.now_ps + _REST_PS)
 
-    def advice_on(self, rule_id: str) -> str:
-        return mend_for(rule_id, self._device) or ""
+    def advice_on(self, finding: str) -> str:
+        return _WAITING_MEND if finding == HANG else mend_for(finding, self._device) or ""

@@ -32,7 +32,8 @@ class Witness(Simulation):
     def confirm_working(self) -> None:
         """It has come up again after the case."""
 
-    def advice_on(self, rule_id: str) -> str:
+    def advice_on(self, finding: str) -> str:
+        """On a rule, or on a hang."""
         return ""
 
     def inject(self, fault: Fault | None) -> None:
