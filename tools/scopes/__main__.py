@@ -14,7 +14,8 @@ _BATCH = 50
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--boards", type=int, default=5000)
-    parser.add_argument("--seed", type=int, default=9)
+    parser.add_argument("--seed", type=int, default=19)
+    parser.add_argument("--jobs", type=int, help="how many processes (default: one for each core)")
     parser.add_argument("--show", type=int, metavar="N", help="describe one board, and its verdicts")
     arguments = parser.parse_args()
     if arguments.show is not None:
@@ -25,7 +26,7 @@ def main() -> int:
         )
         return 0
     batches = [range(n, min(n + _BATCH, arguments.boards)) for n in range(0, arguments.boards, _BATCH)]
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(arguments.jobs) as pool:
         scores = [score for found in pool.map(partial(tally, arguments.seed), batches) for score in found]
     by_rule, kinds = (
         Counter(score[1:] for score in scores),

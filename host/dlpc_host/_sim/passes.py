@@ -1,6 +1,7 @@
 """Expands what the player recorded into timed changes, one array for each kind of step."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,6 @@ from dlpc_host._inputs.errors import InputError
 from dlpc_host._inputs.units import PS_PER_NS
 from dlpc_host._sim.playback import Playback
 from dlpc_host._trace.signals import Ints
-
-_MOST_PATTERNS = 256
 
 
 class NoFrameError(InputError):
@@ -40,21 +39,8 @@ class Pattern(NamedTuple):
     writes: list[Write]
 
 
-_patterns: dict[object, Pattern] = {}
-
-
+@lru_cache(256)
 def pattern_of(program: Program, device: Device) -> Pattern:
-    """Remembered by content, since every boot compiles the same few programs anew."""
-    levels = tuple(tuple(burst.levels) for burst in program.bursts)
-    key = device, bytes(program.times_ns), bytes(program.codes), levels
-    if key not in _patterns:
-        if len(_patterns) == _MOST_PATTERNS:
-            del _patterns[next(iter(_patterns))]
-        _patterns[key] = _expand(program, device)
-    return _patterns[key]
-
-
-def _expand(program: Program, device: Device) -> Pattern:
     bursts, pins, light, triggers, writes = [], [], [], [], []
     load_ps, clear_ps = load_ns(device) * PS_PER_NS, clear_ns(device) * PS_PER_NS
     for index in range(len(program.codes)):

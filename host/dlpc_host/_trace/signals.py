@@ -16,7 +16,6 @@ Floats = NDArray[np.floating[Any]]
 
 UNKNOWN = -1
 BLOCK_SAMPLES = 1 << 12
-_SEARCHED_TIMES = 500
 _FEW_SAMPLES = 1000
 _EXACT_IN_FLOATS_PS = 1 << 53
 _MOST_GROUPS = 1 << 17
@@ -93,7 +92,7 @@ class Logic:
     def at(self, times_ps: Ints) -> Ints:
         """The value at each ascending time, an edge at that time included; UNKNOWN outside the span."""
         count = len(times_ps)
-        if count > _SEARCHED_TIMES and count > len(self.times_ps):  # Search for the fewer among the more.
+        if count > len(self.times_ps):  # Search for the fewer among the more: a clock has millions of edges.
             firsts = np.concatenate(((0,), times_ps.searchsorted(self.times_ps[1:]), (count,)))
             values = self.values.repeat(firsts[1:] - firsts[:-1])
         else:
