@@ -41,7 +41,8 @@ _SETTLES_A_CONSTANT = {
     ".*/_diagnosis/.*": "Captures of real boards whose fault is known",
     ".*/_(captures|readers|rules|trace|wire)/.*": "Captures of real boards, each taken with two instruments",
 }
-_SCALES = {"ps": (1e-12, "s"), "ns": (1e-9, "s"), "us": (1e-6, "s"), "s": (1, "s"), "v": (1, "V")}
+_SCALES = {"ps": (1e-12, "s"), "ns": (1e-9, "s"), "us": (1e-6, "s"), "ms": (1e-3, "s"), "s": (1, "s")}
+_SCALES |= {"mv": (1e-3, "V"), "v": (1, "V")}
 _MARK = re.compile(r"#.*\bassumed\b", re.IGNORECASE)
 
 
