@@ -242,9 +242,11 @@ class Campaign:
         case = shrink(case, still_fails) if self._plan.shrinks else case
         finding = self._result.failures[-1]
         if finding.file:
+            vcd = finding.file.with_suffix(".vcd")
             with suppress(InputError):  # A hang may be too long to draw.
-                self._worker.replay(case, vcd=finding.file.with_suffix(".vcd"))
-                self._result.failures[-1] = replace(finding, vcd=finding.file.with_suffix(".vcd"))
+                self._worker.replay(case, vcd=vcd)
+                if vcd.exists():  # Firmware that fails as it boots leaves nothing to draw.
+                    self._result.failures[-1] = replace(finding, vcd=vcd)
 
     def _keep(self, case: Case, failure: Failure, found_after_s: float) -> Finding:
         file = None
