@@ -132,6 +132,22 @@ def test_junit_and_the_page_say_what_was_proven(check, tmp_path):
     assert "Proven: power-up. Not proven: power-down" in (tmp_path / "a.html").read_text()
 
 
+@pytest.mark.parametrize("floor_v", [0.9, 0.94, 0.98, 1.0, 1.02, 1.06, 1.1])
+@pytest.mark.parametrize("samples", [4, 30])
+def test_a_dip_to_where_a_rail_just_counts_as_off_is_out_of_its_range(check, floor_v, samples):
+    rails = board()
+    rails["VDD"][5000 : 5000 + samples] = floor_v
+    assert check(rails, *TIE, "--json").rule("rail.range")["status"] == "fail"
+
+
+@pytest.mark.parametrize("floor_v", [3.9, 3.96, 4.0, 4.04, 4.1])
+def test_such_a_dip_of_a_lone_high_rail_is_no_pass(dlpc, tmp_path, floor_v):
+    rails = board("VDD", VCC2=rc(10, 20, 90))
+    rails["VCC2"][5000:5030] = floor_v
+    run = dlpc("check", "DLP781NE", save(tmp_path / "a.csv", rails), *TIE, "--json")
+    assert run.rule("rail.range")["status"] != "pass"
+
+
 def test_random_boards_through_random_scopes_get_no_wrong_verdict():
     trials = [run_trial(1, number) for number in range(150)]
     kinds = [kind for trial in trials for _, kind in trial.scores()]

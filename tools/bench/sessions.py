@@ -5,7 +5,7 @@ from random import Random
 
 from dlpc_host import Bench
 
-CYCLES = 200
+CYCLES = 500
 IMAGE_BYTES = 1 << 20
 _WRITE_BYTES, _READ_BYTES = 1024, 256  # The most that a DLPC34xx takes and gives at once.
 

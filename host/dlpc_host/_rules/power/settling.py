@@ -239,7 +239,7 @@ def _was_reset(evidence: Evidence, offs: Spans) -> bool:
     between_ps = [
         (from_ps, until_ps)
         for from_ps, until_ps in listed(offs.likely)
-        if offs.first_ps < from_ps < until_ps < AFTER
+        if offs.first_ps < from_ps <= until_ps < AFTER
     ]
     downs = [
         supply.settled for name, supply in evidence.supplies.items() if name in evidence.device.core_rails
@@ -251,7 +251,11 @@ def _was_reset(evidence: Evidence, offs: Spans) -> bool:
 
 def _dropped_out(evidence: Evidence, supply: Supply, from_ps: int, until_ps: int, all_seen: bool) -> Findings:
     """It went right off, and came back. Beside only some of the others, that may be a restart."""
-    for off_ps, back_ps in listed(supply.on.inverse().sure):
+    offs, settles_ps = supply.on.inverse(), supply.settled.likely[0]
+    # Noise may hide whether a dip went right off. If the rail settles again, it was no discharge's tail.
+    last_settled_ps = settles_ps[settles_ps < until_ps].max(initial=from_ps)
+    dips = [(off_ps, back_ps) for off_ps, back_ps in listed(offs.likely) if back_ps <= last_settled_ps]
+    for off_ps, back_ps in [*listed(offs.sure), *dips]:
         if from_ps < off_ps and back_ps < until_ps:
             if not all_seen:
                 yield Obstacle(
