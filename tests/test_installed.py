@@ -15,6 +15,13 @@ from tests.support.manual import follow
 
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 ALONE = ["--no-deps", "--no-index", "--no-build-isolation"]
+# The README takes each of the five ways a first step, the fuzzer's and the jig's among them.
+WAYS_IN = {
+    "README.md": "cloned",
+    "docs/driver.md": "installed",
+    "docs/firmware.md": "installed",
+    "docs/board.md": "installed",
+}
 
 
 def install(source, folder):
@@ -52,10 +59,7 @@ def cloned(tmp_path_factory):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("source", "page"),
-    [("cloned", "README.md"), ("installed", "docs/driver.md"), ("installed", "docs/board.md")],
-)
+@pytest.mark.parametrize(("page", "source"), WAYS_IN.items())
 def test_a_way_in_of_the_manual_leads_to_its_result(request, source, page, tmp_path):
     def run(line):
         done = request.getfixturevalue(source)(tmp_path, "sh", "-c", line)

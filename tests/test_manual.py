@@ -28,7 +28,15 @@ def test_the_generated_parts_are_current(page):
     assert page.read_text() == filled(page), "run `make docs`"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+def pages_with_commands():
+    for page in PAGES:
+        if commands := "".join(blocks(page, "sh")):
+            yield pytest.param(
+                page, id=page.name, marks=[pytest.mark.long] if "dlpc fuzz" in commands else []
+            )
+
+
+@pytest.mark.parametrize("page", list(pages_with_commands()))
 def test_the_commands_end_as_the_page_says(page, dlpc, tmp_path, monkeypatch):
     def run(line):
         name, *words = shlex.split(line, comments=True)
