@@ -31,6 +31,17 @@ static bool in_range(int count) {
     return true;
 }
 
+static bool overshot(void) {
+    for (int at = 0; at < RAILS; at++) {
+        int32_t level_mv = dlpc_rail_mv(rail[at].name);
+        if (at == VRESET ? level_mv < rail[at].least_mv : level_mv > rail[at].most_mv)
+            return true;
+    }
+    return false;
+}
+
+static bool may_go_on(int settled) { return may_run() && !overshot() && in_range(settled); }
+
 static void pause_us(uint32_t duration_us) {
     uint32_t start_us = dlpc_ticks_us();
     while (dlpc_ticks_us() - start_us <= duration_us)
@@ -38,11 +49,11 @@ static void pause_us(uint32_t duration_us) {
 }
 
 static bool bring_up(const char *names, int first, int last) {
-    if (!may_run() || !in_range(first))
+    if (!may_go_on(first))
         return false;
     dlpc_switch_rails(names, true);
     for (uint32_t start_us = dlpc_ticks_us(); !in_range(last + 1); dlpc_delay_us(POLL_US))
-        if (!may_run() || !in_range(first) || dlpc_ticks_us() - start_us > RISE_TIMEOUT_US)
+        if (!may_go_on(first) || dlpc_ticks_us() - start_us > RISE_TIMEOUT_US)
             return false;
     pause_us(MARGIN_US);
     return true;
@@ -78,7 +89,7 @@ void dlpc_main(void) {
         while (!may_run())
             dlpc_delay_us(POLL_US);
         if (power_up())
-            while (may_run() && in_range(RAILS))
+            while (may_go_on(RAILS))
                 dlpc_delay_us(POLL_US);
         dlpc_pin_fell("PROJ_ON");
         bool faulted = may_run();

@@ -30,8 +30,14 @@ class Sequencer:
         ranges = self.device.range_mv
         return all(ranges(rail)[0] <= self.hal.rail_mv(rail) <= ranges(rail)[2] for rail in rails)
 
+    def overshot(self):
+        limits_mv = {rail: max(map(abs, self.device.range_mv(rail))) for rail in self.device.rails}
+        return any(abs(self.hal.rail_mv(name)) > most_mv for name, most_mv in limits_mv.items())
+
     def supervise(self):
-        if not self.may_run() or not self.in_range(self.settled):
+        if not self.may_run() or self.overshot():
+            raise Stop
+        if not self.in_range(self.settled):
             raise Stop
 
     async def pause(self, duration_us):

@@ -41,7 +41,8 @@ class Standing:
         elif not running:
             self._asked_to_stop = self._asked_to_stop or faults.REQUESTED
         if lost and self._rising:
-            self._rising, self.cause = False, self._asked_to_stop or STOPPED_ITSELF
+            unasked = STOPPED_ITSELF if unwarned else faults.POWER_LOSS
+            self._rising, self.cause = False, self._asked_to_stop or unasked
         self._enabled, self._unwarned = set(enabled), unwarned
         self.state = self._on_the_way_up(levels_mv) if self._rising else self._on_the_way_down(levels_mv)
 

@@ -5,12 +5,16 @@ import subprocess
 
 import pytest
 
+from dlpc import devices
+from dlpc.standing import Standing
 from dlpc_host import Bench, InputError, fuzz
 from tests.support import EXAMPLES, ROOT, program
 
 SOURCES = {
     language: (EXAMPLES / "firmware" / f"sequencer.{language}").read_text() for language in ("py", "c")
 }
+
+OVERSHOOT = {"fault": {"kind": "rail_sags", "rail": "VOFFSET", "level": 12}, "power": "on"}
 
 # A few words of the mend that each report must give; then the right and the wrong text, in Python and in C.
 MISTAKES = {
@@ -54,8 +58,8 @@ MISTAKES = {
     ),
     "rails not watched once they are up": (
         "go on measuring",
-        ("if not self.may_run() or not self.in_range(self.settled):", "if not self.may_run():"),
-        ("while (may_run() && in_range(RAILS))", "while (may_run())"),
+        ("if not self.in_range(self.settled):", "if False:"),
+        ("while (may_go_on(RAILS))", "while (may_go_on(0))"),
     ),
     "the DMD left out of reset": (
         "DMD_DEN_ARSTZ",
@@ -66,8 +70,8 @@ MISTAKES = {
         "in every loop that waits",
         ("            self.supervise()\n"
          "            if elapsed_us(start_us, self.hal.ticks_us()) > RISE_TIMEOUT_US:",
-         "            if False:"),
-        ("if (!may_run() || !in_range(first) || dlpc_ticks_us() - start_us > RISE_TIMEOUT_US)", "if (0)"),
+         "            if self.overshot():"),
+        ("if (!may_go_on(first) || dlpc_ticks_us() - start_us > RISE_TIMEOUT_US)", "if (overshot())"),
     ),
 }  # fmt: skip
 
@@ -76,8 +80,8 @@ MISTAKES = {
 def built(tmp_path, monkeypatch):
     """From source to what `--firmware` takes."""
 
-    def build(language, source):
-        path = tmp_path / f"mine.{language}"
+    def build(language, source, name="mine"):
+        path = tmp_path / f"{name}.{language}"
         path.write_text(source)
         if language == "py":
             return f"{path}:main"
@@ -156,6 +160,25 @@ def test_firmware_that_asks_for_the_id_must_heed_the_answer(built):
     )
     steps = [{"fault": {"kind": "no_dmd"}, "power": "on"}, {"after": "20 ms"}]
     assert fuzz.replay({"device": "DLP4710", "step": steps}, firmware=firmware).key == "id"
+
+
+def test_a_rail_that_overshoots_must_not_be_waited_for(built):
+    firmware = built(
+        "py", changed("py", "if not self.may_run() or self.overshot():", "if not self.may_run():")
+    )
+    board = {"rails": {"VOFFSET": {"ramp": "20 us"}}}  # Too quick to be seen in its range.
+    case = {"device": "DLP4710", "board": board, "step": [OVERSHOOT, {"after": "90 ms"}]}
+    assert fuzz.replay(case, firmware=firmware).key == "a rail too high"
+    for language, source in SOURCES.items():
+        assert fuzz.replay(case, firmware=built(language, source, "sound")) is None
+
+
+def test_a_warning_as_the_first_rail_goes_on_is_a_reason_to_stop():
+    standing = Standing(devices.find("DLP4710"))
+    levels_mv = dict.fromkeys(("VDD", "VDDI", "VOFFSET", "VBIAS", "VRESET"), 0)
+    for enabled, unwarned in (((), True), ((), False), (("VDD", "VDDI"), False), ((), False)):
+        standing.update(enabled, levels_mv, True, unwarned)
+    assert standing.cause == "power_loss"
 
 
 def test_the_sweep_loses_power_at_each_of_its_instants(built):

@@ -84,7 +84,9 @@ def _final_expectations(scenario: Scenario, report: Report) -> list[Expectation]
         results.append(compared("the last cause", scenario.cause, report.cause))
     elif report.cause not in faults.ORDERLY and not report.expectations:
         results.append(
-            Expectation("the controller finds no fault", False, f"{report.cause}: {report.detail}")
+            Expectation(
+                "the controller finds no fault", False, f"{report.cause}: {report.detail}".rstrip(": ")
+            )
         )
     if scenario.fails is not None:
         expected, found = (

@@ -119,7 +119,7 @@ def campaign(
     repeatable = seed is not None and cases is not None and not named
     plan = Plan(
         [SEQUENCES] if sweep else chosen,
-        secrets.randbelow(1 << 32) if seed is None else seed,
+        secrets.randbelow(1 << 32) if seed is None and not sweep else seed or 0,
         DEFAULT_SECONDS if seconds is None and cases is None and not sweep else seconds,
         cases,
         most_failures,

@@ -15,7 +15,9 @@ _MENDS = {
     "down.core_hold": "when the high rails measure discharged, wait a little more before the core rails go",
     "down.inputs_low": "take {release} and every other input of the DMD low before the core rails go",
     "down.reset": "take {release} low in every power-down",
-    "rail.range": "switch every rail on, leave each on until the power-down, and do not bounce an enable",
+    "rail.abs_max": "power down at once if a rail is past its range, and check its regulator",
+    "rail.range": "if the rail is too high, power down at once; if too low, switch it on and leave it on "
+    "until the power-down",
     "pwrdnz.release": "hold PWRDNZ low until VDD and VCC2 measure inside their ranges",
     "park.before_power_down": "park the mirrors, and let the park end, before a high rail goes off or "
     "{release} falls",

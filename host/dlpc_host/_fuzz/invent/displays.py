@@ -35,6 +35,8 @@ class DisplayInventor:
         return display
 
     def _rate(self, rng: Random) -> float:
+        if rng.random() < 0.06:
+            return 1
         rate_hz = spread(rng, 30, 2000) if rng.random() < 0.8 else spread(rng, 1, 100_000)
         return round(rate_hz, 2) if rng.random() < 0.3 else round(rate_hz)
 

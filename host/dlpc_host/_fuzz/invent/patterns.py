@@ -68,8 +68,8 @@ class PatternInventor:
 
     def _trigger(self, rng: Random, which: int, times_us: list[int]) -> Entries:
         period_us, pre_dark_us = sum(times_us), times_us[1]
-        limits_us = (-pre_dark_us, period_us - pre_dark_us - 2, times_us[2]) if which else (0, period_us - 21)
-        delay_us = near(rng, rng.choice(limits_us)) if rng.random() < 0.35 else rng.randrange(100)
+        limits_us = (-pre_dark_us, period_us - pre_dark_us - 1, times_us[2]) if which else (0, period_us - 21)
+        delay_us = near(rng, rng.choice(limits_us)) if rng.random() < 0.45 else rng.randrange(100)
         return transfer(b"\x92" + packed((ANY, LONG), which + 2 * rng.choice((1, 1, 1, 3, 3, 2)), delay_us))
 
     def _entry(self, rng: Random, pattern_set: int, count: int, times_us: list[int]) -> bytes:

@@ -14,12 +14,13 @@ from dlpc_host._bench.guests.mends import mend_for
 from dlpc_host._fuzz import probes
 from dlpc_host._fuzz.outcome import CORRUPT, HANG, IGNORED, RECOVERY, Caught, Failure, failure_of
 from dlpc_host._fuzz.witnesses.witness import Witness
-from dlpc_host._inputs.units import PS_PER_MS, format_time
+from dlpc_host._inputs.units import PS_PER_MS, PS_PER_S, format_time
 from dlpc_host._sim.design import Design
 from dlpc_host._wire.frames import Frame, frame_format
 from dlpc_host._wire.profile import Profile
 
-# Both assumed.
+# All assumed.
+_STEADY_PS = 5 * PS_PER_MS  # A rail that sags sooner may pass for one that is still rising.
 _VIGILANCE_PS = 25 * PS_PER_MS  # A little more than a normal park may take.
 _REST_PS = 50 * PS_PER_MS
 
@@ -34,6 +35,7 @@ class GuestWitness(Witness, Guest):
         self._finding: Failure | None = None
         self._enabled: set[str] = set()
         self._dead: set[str] = set()  # Since before this power-up.
+        self._alarmed_since_ps: dict[str, int] = {}
         self._doubted = self._inherits_charge = False
         self._parse = frame_format(device, profile).parse
         super().__init__(device, design, profile, firmware)
@@ -76,6 +78,7 @@ class GuestWitness(Witness, Guest):
             self._judge_raising(gained)
         if self._standing.state == states.DISPLAY:
             self._inherits_charge = False
+        self._time_alarms()
         stopped = self.hal.powered and cause != self._standing.cause == STOPPED_ITSELF
         if stopped and self.must_come_up and not self.past.faults:
             mend = "check its limits and time-outs, and count time as a difference of ticks, which wrap"
@@ -106,40 +109,39 @@ class GuestWitness(Witness, Guest):
 
     def _alarms(self) -> dict[str, str]:
         """What calls for a shutdown now, and the mend for missing it."""
-        device, state = self._device, self.status().state
+        device, past, state = self._device, self.past, self.status().state
         if state not in _RUNNING or device.pmic:  # A PMIC acts on these by itself.
             return {}
-        since_ps = max(self.now_ps - _VIGILANCE_PS, 0)
-        if any(self.past.level_mv(rail, since_ps) for rail in {*device.high_rails} - self._enabled):
+        if any(past.level_mv(rail) for rail in {*device.high_rails} - self._enabled):
             return {}  # It must keep the other rails on until that one has gone.
         pins = [pin for pin in (device.run_pin, device.warning_pin) if not self.board.levels[pin]]
         alarms = {f"{pin} low": f"watch {pin} in every loop that waits; or {_WAITING_MEND}" for pin in pins}
-        if state == states.DISPLAY and not all(map(self.past.in_range, device.rails)):
-            alarms["a rail out of range"] = (
-                "go on measuring the rails while they are up, and power down if one fails"
-            )
+        steady_ps = round(self.timeline[-1].time_s * PS_PER_S) + _STEADY_PS if self.timeline else 0
+        for rail in self._enabled:
+            if past.too_high(rail):
+                alarms["a rail too high"] = (
+                    "power down at once if a rail is past its range: waiting does harm"
+                )
+            elif state == states.DISPLAY and not past.in_range(rail) and past.in_range(rail, steady_ps):
+                alarms["a rail out of range"] = (
+                    "go on measuring the rails while they are up, and stop if one fails"
+                )
         return alarms
 
-    def _find_ignored(self, alarms: dict[str, str], waited_ps: int) -> None:
-        for alarm, mend in sorted(alarms.items()):
-            self._find(
-                IGNORED, alarm, f"the rails were still on after {format_time(waited_ps)} with {alarm}", mend
-            )
+    def _time_alarms(self) -> None:
+        alarms, since_ps = self._alarms(), self._alarmed_since_ps
+        if alarms.keys() - since_ps.keys():
+            self.call_at(self.now_ps + _VIGILANCE_PS, self._review)
+        self._alarmed_since_ps = {alarm: since_ps.get(alarm, self.now_ps) for alarm in alarms}
+        for alarm, from_ps in sorted(self._alarmed_since_ps.items()):
+            if self.now_ps - from_ps >= _VIGILANCE_PS:
+                message = f"the rails were still on after {format_time(_VIGILANCE_PS)} with {alarm}"
+                self._find(IGNORED, alarm, message, alarms[alarm])
 
     def confirm_vigilance(self) -> None:
-        if before := self._alarms():
-            self.wait_for({*STATES} - {*_RUNNING}, _VIGILANCE_PS)
-            self._find_ignored(
-                {key: mend for key, mend in self._alarms().items() if key in before}, _VIGILANCE_PS
-            )
+        if self._alarms():
+            self.wait_for({*STATES} - {*_RUNNING}, _VIGILANCE_PS + 1)
         self.audit()
-
-    def _black_out(self) -> None:
-        """Rules are about to be broken, but they would not name the reason."""
-        pin = self._device.warning_pin
-        if (waited_ps := self.now_ps - self.past.changed_ps(pin)) >= _VIGILANCE_PS:
-            self._find_ignored({key: mend for key, mend in self._alarms().items() if pin in key}, waited_ps)
-        super()._black_out()
 
     def prepare_restart(self) -> None:
         """It may latch a fault until its supply is cut, and may rest between power cycles."""
