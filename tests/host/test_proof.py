@@ -148,6 +148,11 @@ def test_such_a_dip_of_a_lone_high_rail_is_no_pass(dlpc, tmp_path, floor_v):
     assert run.rule("rail.range")["status"] != "pass"
 
 
+def test_a_core_rail_that_is_off_the_screen_is_not_seen_to_stay_up():
+    """It sags out of its range under the high rails, but no lower than the screen's edge."""
+    assert run_trial(20, 2979).report.rule("down.core_last").status == "unchecked"
+
+
 def test_random_boards_through_random_scopes_get_no_wrong_verdict():
     trials = [run_trial(1, number) for number in range(150)]
     kinds = [kind for trial in trials for _, kind in trial.scores()]

@@ -69,10 +69,10 @@ def core_last(evidence: Evidence, core: str, high: str) -> Findings:
 
 
 def _unless_it_may_dip(evidence: Evidence, core: str, findings: Iterator[Finding]) -> Findings:
-    """A dip that noise hides would be a departure too."""
+    """A dip that noise or the screen's edge hides would be a departure too."""
     supply, found = evidence.supplies[core], list(findings)
     yield from _unless_it_ripples(supply, iter(found))
-    if found and supply.signal.instrument.noise_v:
+    if found and (supply.signal.instrument.noise_v or supply.signal.instrument.clipped):
         levels = (each for each in recommended_range(evidence, core) if isinstance(each, Finding))
         if any(level.status == UNCHECKED and level.sign > 0 for level in levels):
             yield Obstacle(
