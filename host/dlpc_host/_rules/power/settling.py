@@ -185,9 +185,14 @@ def _left(evidence: Evidence, supply: Supply, departs_ps: int, left_ps: int) -> 
     until_ps = min(gone_ps[gone_ps >= left_ps].min(initial=AFTER), signal.end_ps)
     stay, cut_off = _longest_stay(supply, departs_ps, int(until_ps)), until_ps == signal.end_ps
     if stay and stay.stands_out and (not cut_off or _dropped_to(supply, departs_ps, stay)):
-        for found in _reaches(evidence, supply, stay.level(supply)):
-            # Just inside its range, it is the ripple that decides.
-            yield from _innermost(evidence, supply, *stay[:2]) if found.status == PASS else [found]
+        level = stay.level(supply)
+        # Just inside its range, it is the ripple that decides, up to where the rail sets off again.
+        level_v = supply.outward * level.value.item() - 1e-6
+        ends_ps = max(_first_at(supply, level_v, stay.until_ps, stay.from_ps), stay.from_ps + 1)
+        for found in _reaches(evidence, supply, level):
+            yield from (
+                _innermost(evidence, supply, stay.from_ps, ends_ps) if found.status == PASS else [found]
+            )
     elif cut_off:
         yield Obstacle(WINDOW, f"the capture ends too soon to tell if {supply.name} sagged or was turned off")
 
