@@ -2,5 +2,5 @@
 
 import gc
 
-# Collecting often while the modules load keeps what lasts at one end of the heap. `jig.main` ends that.
+# Collecting often while the modules load keeps what lasts at one end of the heap. `heap` then takes over.
 gc.threshold(16_384)

@@ -30,8 +30,10 @@ class FlashFiles:
             if block in self._blocks:
                 self._watch()
                 with open(f"{_FOLDER}/{block:x}", "rb") as file:
+                    self._watch()
                     file.seek(offset)
                     piece = file.read(size)
+                self._watch()
             data += piece + b"\xff" * (size - len(piece))
         return data
 
@@ -45,6 +47,7 @@ class FlashFiles:
             for at in range(len(piece) if old[offset:end] != b"\xff" * len(piece) else 0):
                 self._watch()
                 kept[at] &= old[offset + at]
+            self._watch()
             try:
                 if not self._blocks and _FOLDER not in os.listdir():
                     os.mkdir(_FOLDER)

@@ -80,7 +80,7 @@ class GuestJig(Jig):
             )
             self._enter(standing.state, standing.cause)
             self.recorder.sample()
-            hal.watch()
+            hal.guard(controller.state not in states.AT_REST)
             await asyncio.sleep_ms(_REVIEW_MS)
 
     def _is_on(self, rail: str, level_mv: int) -> bool:

@@ -7,6 +7,7 @@ import time
 import machine
 import rp2
 from machine import Pin, mem32
+from micropython import stack_use
 
 from dlpc import parts, states
 from dlpc.devices.description import LSIF, Device
@@ -15,6 +16,7 @@ from dlpc.program import TRIGGER_PINS, Program
 from dlpc_rp2040 import chip, pio
 from dlpc_rp2040.buses import Lsif, Scp, Spi
 from dlpc_rp2040.engine import Engine
+from dlpc_rp2040.heap import Heap
 from dlpc_rp2040.player import Player
 from dlpc_rp2040.senses import Divider, PowerGood
 from dlpc_rp2040.streams import Streams
@@ -30,7 +32,9 @@ if TYPE_CHECKING:
 
 WATCHDOG_MS = 4000
 _GPIO_SET, _GPIO_CLEAR = 0xD000_0014, 0xD000_0018
-_WATCH_US = 2500
+_WATCH_US = 1500
+# The stack has 8 KB, and a call takes some 250 bytes. These leave room for the work, and for an interrupt.
+_DEEPEST_WATCH_BYTES, _DEEPEST_COMPILE_BYTES = 5700, 4000
 
 
 class Rp2040Hal(Hal):
@@ -38,7 +42,8 @@ class Rp2040Hal(Hal):
         self.on_host_irq: Callable[[bool], None] | None = None
         self.on_watch: Callable[[], None] | None = None
         self.normal_park: Program | None = None  # It is armed with the emergency park, on the run pin.
-        self._watched_us = 0
+        self._watched_us, self._heap = 0, Heap()
+        self._to_play: tuple[Program, int] | None = None
         self._patterns: Patterns | None = None
         self._flash: FlashFiles | None = None
         self.gpios: dict[str, int] = settings["pins"]
@@ -117,11 +122,12 @@ class Rp2040Hal(Hal):
 
     def watch(self) -> None:
         """Long work calls this often, so that the rails and the pins are never out of sight for long."""
-        if elapsed_us(self._watched_us, self.ticks_us()) > _WATCH_US:
+        if elapsed_us(self._watched_us, self.ticks_us()) > _WATCH_US and stack_use() < _DEEPEST_WATCH_BYTES:
             if self._watchdog:
                 self._watchdog.feed()
             if self.on_watch:
                 self.on_watch()
+            self._heap.note_work()
             self._watched_us = self.ticks_us()
 
     def guard(self, on: bool) -> None:
@@ -129,7 +135,9 @@ class Rp2040Hal(Hal):
         if not on:
             self._watchdog = None
             chip.stop_watchdog()
-        elif not self._watchdog:
+        elif self._watchdog:
+            self._watchdog.feed()
+        else:
             self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
 
     def in_reset(self) -> bool:
@@ -146,6 +154,10 @@ class Rp2040Hal(Hal):
     def idle(self, timeout_us: int) -> "Awaitable[None]":
         if self._watchdog:
             self._watchdog.feed()
+        self._heap.note_turn()
+        if self._to_play:
+            (program, passes), self._to_play = self._to_play, None
+            self._player.play(program, passes)
         if self._patterns:
             self._patterns.tend()
         sleep: Awaitable[None] = asyncio.sleep_ms(0 if 0 <= timeout_us < 1000 else 1)
@@ -193,7 +205,7 @@ class Rp2040Hal(Hal):
     def transfer(self, target: int, frame: bytes) -> list[bytes]:
         if isinstance(self._bus, Scp):
             return self._bus.transfer(frame, self._pins["SCPENZ" if target == DMD else "DRIVER_ENZ"])
-        while self.playing():
+        while self._player.playing():
             pass
         return self._bus.transfer(frame)
 
@@ -201,7 +213,10 @@ class Rp2040Hal(Hal):
         return bytes(len(frame)) if self.in_reset() else self._spi.exchange(frame)
 
     def play(self, program: Program, passes: int) -> None:
-        self._player.play(program, passes)
+        """Deep inside a host's command, it is left for `idle`."""
+        self._to_play = (program, passes) if stack_use() > _DEEPEST_COMPILE_BYTES else None
+        if not self._to_play:
+            self._player.play(program, passes)
 
     def play_patterns(self, playlist: "Playlist", first: int, count: int) -> None:
         assert self._patterns
@@ -211,9 +226,10 @@ class Rp2040Hal(Hal):
         return self._patterns.played() if self._patterns else 0
 
     def playing(self) -> bool:
-        return self._player.playing() or bool(self._patterns and self._patterns.pending())
+        return bool(self._to_play or self._player.playing() or (self._patterns and self._patterns.pending()))
 
     def stop(self) -> None:
+        self._to_play = None
         if self._patterns:
             self._patterns.stop()
         self._player.stop()

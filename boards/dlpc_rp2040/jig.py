@@ -1,7 +1,6 @@
 """What main.py runs: the controller, its host commands, and the link to a bench over USB."""
 
 import asyncio
-import gc
 import json
 
 import micropython
@@ -10,6 +9,7 @@ from dlpc import faults, states
 from dlpc.commands import host_port
 from dlpc.controller import Controller
 from dlpc.devices.description import from_plain
+from dlpc.hal import elapsed_us
 from dlpc.remote.recorder import Recorder
 from dlpc.sequences import video
 from dlpc_rp2040.hal import Rp2040Hal
@@ -27,6 +27,11 @@ if TYPE_CHECKING:
 _SHUT_DOWN_MS = 3000  # Longer than all the time-outs of a power-down together.
 
 
+def _give_way() -> None:
+    """A host's long command must not hold up the next step of a power-up or a power-down."""
+    raise faults.Shutdown(faults.REQUESTED, "the jig is switching its rails")
+
+
 class Jig:
     def __init__(self, settings: "dict[str, Any]") -> None:
         device = from_plain(settings.pop("device"))
@@ -40,14 +45,13 @@ class Jig:
         self.controller = Controller(self.recorder, device, settings["profile"], settings["open_loop"])
         self.controller.allow_for(settings["allowances_mv"])
         self._i2c: I2cTarget | None = None
-        self._hosts_turn = False
         self._server = JigServer(self.controller, self.recorder, self._equip(), hal, settings)
         self._usb = Usb()
 
     def _equip(self) -> "HostPort | None":
         controller, hal = self.controller, self.hal
         controller.path.watch, controller.before_start = hal.watch, self._require_discharged
-        hal.on_watch, hal.normal_park = self._watch, controller.path.normal_park()
+        hal.on_watch, hal.normal_park = controller.watch, controller.path.normal_park()
         program = video(controller.path)
         hal.prepare(program)
         controller.show(program)
@@ -71,36 +75,33 @@ class Jig:
                 detail = f"{rail} reads {level_mv} mV before it is switched on: check {pin}"
                 raise faults.Shutdown(faults.RAIL_DISCHARGE, f"{detail} on GP{self.hal.gpios[pin]}")
 
-    def _watch(self) -> None:
-        if self._hosts_turn and self.controller.state not in states.STEADY:
-            raise faults.Shutdown(faults.REQUESTED, "the jig is switching its rails")
-        self.controller.watch()
-
     def run(self) -> None:
         asyncio.run(self.serve_beside(self.controller.run()))
 
     async def serve_beside(self, work: "Coroutine[Any, Any, None]") -> None:
-        task = asyncio.create_task(work)
+        """The hosts get as much time as `work` has just taken, so that compiling cannot starve them."""
+        task, hal, watch = asyncio.create_task(work), self.hal, self.hal.on_watch
+        left_us = hal.ticks_us()
         while not task.done():
-            self._hosts_turn = True
+            back_us, steady = hal.ticks_us(), self.controller.state in states.STEADY
+            share_us = elapsed_us(left_us, back_us) if steady else 0
             try:
-                busy = self._usb.exchange(self._server)
-                busy = self._serve_i2c() or busy
+                hal.on_watch = watch if steady else _give_way
+                while busy := self._usb.exchange(self._server) | bool(self._i2c and self._i2c.serve()):
+                    if elapsed_us(back_us, hal.ticks_us()) > share_us:
+                        break
+                    hal.watch()
+            except faults.Shutdown:  # A command was abandoned, and the controller has the reason.
+                busy = True
+            except MemoryError:
+                busy = True
+                self.controller.abort(faults.INTERNAL, "the jig has too little memory for a host's command")
             finally:
-                self._hosts_turn = False
+                hal.on_watch = watch
             self._server.watch()
-            self.controller.standby = self.hal.in_reset()
+            self.controller.standby, left_us = hal.in_reset(), hal.ticks_us()
             await asyncio.sleep_ms(0 if busy else 1)
         await task
-
-    def _serve_i2c(self) -> bool:
-        try:
-            return self._i2c is not None and self._i2c.serve()
-        except faults.Shutdown:  # The command was abandoned, and the controller has the reason.
-            return False
-        except MemoryError:
-            self.controller.abort(faults.INTERNAL, "the jig has too little memory for a host's command")
-            return False
 
     def leave(self) -> None:
         """Power down for good. If a rail will not discharge, what must outlast it is left on."""
@@ -122,7 +123,6 @@ def main(settings_path: str) -> None:
         jig: Jig = GuestJig(settings)
     else:
         jig = Jig(settings)
-    gc.threshold(-1)
     try:
         jig.run()
     finally:

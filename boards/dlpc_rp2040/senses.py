@@ -8,7 +8,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_READINGS = 4
 _JUMP_CODES, _SPIKE_US = 16, 100  # Both assumed: more than noise, and longer than a regulator's spike.
 
 
@@ -16,28 +15,23 @@ class Divider:
     """An ADC input behind resistors, known by the rail's voltages at its two ends of scale."""
 
     def __init__(self, gpio: int, bottom_mv: int, top_mv: int) -> None:
-        self._adc = ADC(Pin(gpio))
+        self._read = ADC(Pin(gpio)).read_u16
         self._bottom_mv, self._span_mv = bottom_mv, top_mv - bottom_mv
-        self._code = self._convert()
+        self._code = self._read() >> 4
 
     def switched(self, on: bool) -> None:
         pass
 
     def rail_mv(self) -> int:
         """A jump counts only as far as it is still there a moment later."""
-        before, code = self._code, self._convert()
+        read, before = self._read, self._code
+        code = (read() + read() + read() + read()) >> 6
         if abs(code - before) > _JUMP_CODES:
             time.sleep_us(_SPIKE_US)
-            again = self._convert()
+            again = (read() + read() + read() + read()) >> 6
             code = max(min(code, again), min(max(code, again), before))  # The middle one of the three.
         self._code = code
         return self._bottom_mv + code * self._span_mv // 4096
-
-    def _convert(self) -> int:
-        total = 0
-        for _ in range(_READINGS):
-            total += self._adc.read_u16() >> 4
-        return total // _READINGS
 
 
 class PowerGood:

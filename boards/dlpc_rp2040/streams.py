@@ -36,7 +36,9 @@ class Streams:
             self._watch()
             bursts.append((_lsif if burst.frame else _pins)(burst, self._system_mhz))
         # The steps are gone through twice, since a list of them could be larger than the stream.
-        size = sum(len(words) + 1 for _, (words, _) in self._records(program, bursts, marked))
+        size = 0
+        for _, (words, _) in self._records(program, bursts, marked):
+            size += len(words) + 1
         stream, at, spent_cycles, first_ns = array("I", range(size)), 0, 0, 0
         for time_ns, (words, cycles) in self._records(program, bursts, marked):
             if at:
@@ -54,7 +56,7 @@ class Streams:
         if marked:
             yield 0, self._marks[0]
         for index, code in enumerate(program.codes):
-            if not index % 8:
+            if not index % 4:
                 self._watch()
             if code >> 24 in (BURST, TRIGGER):
                 yield (

@@ -9,7 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_BYTES_PER_TURN = 32  # Then the controller has its turn.
+_LINE_END = 10
+_BYTES_PER_TURN = 48  # Then the controller has its turn.
 _MOST_UNSENT_BYTES = 2000
 
 
@@ -22,24 +23,35 @@ class Usb:
         self._readable, self._writable = select.poll(), select.poll()
         self._readable.register(self._input, select.POLLIN)
         self._writable.register(self._output, select.POLLOUT)
-        self._unsent = self._latest = b""
+        self._received = self._unsent = self._latest = b""
 
     def exchange(self, server: Server) -> bool:
-        """Move a few bytes each way, and say whether there were any."""
-        received = b""
-        while len(received) < _BYTES_PER_TURN and _ready(self._readable):
-            received += self._input.read(1)
-        reply = server.feed(received) if received else b""
+        """Answer, send or receive a little, and say whether there was anything to do."""
+        if not self._received:
+            return self._send() or self._receive()
+        received, self._received = self._received, b""
+        reply = server.feed(received)
         # An impatient bench asks again, but its answer may already be on the way.
         if reply and not (self._unsent and reply == self._latest):
             self._latest, self._unsent = reply, (self._unsent + reply)[-_MOST_UNSENT_BYTES:]
-        sent = 0
-        while sent < min(len(self._unsent), _BYTES_PER_TURN) and _ready(self._writable):
+        return True
+
+    def _send(self) -> bool:
+        sent, most = 0, min(len(self._unsent), _BYTES_PER_TURN)
+        while sent < most and _ready(self._writable):
             self._output.write(self._unsent[sent : sent + 1])
             sent += 1
         if sent:
             self._unsent = self._unsent[sent:]
-        return bool(received or sent)
+        return bool(sent)
+
+    def _receive(self) -> bool:
+        """No further than the end of a line, so that one turn answers one request."""
+        while len(self._received) < _BYTES_PER_TURN and _ready(self._readable):
+            self._received += self._input.read(1)
+            if self._received[-1] == _LINE_END and len(self._received) > 1:
+                break
+        return bool(self._received)
 
 
 def _ready(poll: "Any") -> bool:

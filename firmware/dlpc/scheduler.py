@@ -44,7 +44,7 @@ class Layout:
         self._planes = self._fit(span_ns)
         try:
             # Trying both ways at ever wider pitches ends in room for every command, or in a refusal.
-            while self._commands_collide():
+            while self._phased and self._commands_collide():
                 self._overlap = not self._overlap
                 if self._overlap:
                     self._pitch_ns += self._pitch_ns // 32

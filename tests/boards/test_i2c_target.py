@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from tests.support.jig import display_by_the_pin, wait_until_off
+from tests.support.jig import MS, display_by_the_pin, longest_blindness_ps, wait_until_off
 
 # The replies are those of DLPU075B: a DLPC3478's id, its DMD's, and a communication status with no flag.
 CONTROLLER_ID, DMD_ID, STATUS = (b"\xd4", 1), (b"\xd5\0", 4), (b"\xd3\x02", 2)
@@ -43,6 +43,8 @@ def test_flash_writes_of_1024_bytes_read_back(boot, rate_hz):
     display_by_the_pin(chip)
     writes = (b"\xde\xd0", b"\xdf" + struct.pack("<H", 1024), b"\xe1" + data[:1024], b"\xe2" + data[1024:])
     reads = (b"\xdf" + struct.pack("<H", 256), b"\xe3", 256, *(b"\xe4", 256) * 7)
+    from_ps = chip.clock.now_ps
     results, stretch_s = chip.i2c(*writes, *reads, *STATUS, b"\xd0", 1, rate_hz=rate_hz)
     print(f"{rate_hz} Hz: SCL held for up to {1000 * stretch_s:.0f} ms")
     assert b"".join(results) == data + b"\0\0\x81"
+    assert longest_blindness_ps(chip, from_ps, chip.clock.now_ps)[0] <= 10 * MS

@@ -54,4 +54,6 @@ def longest_blindness_ps(chip, from_ps, until_ps):
     looks_ps = np.array([from_ps, *looks_ps[(looks_ps > from_ps) & (looks_ps < until_ps)], until_ps])
     paused_ps = sum(np.clip(looks_ps, start_ps, end_ps) for _, start_ps, end_ps in chip.pauses)
     gaps_ps = np.diff(looks_ps - paused_ps)
+    writes_ps = [start_ps for kind, start_ps, _ in chip.pauses if kind == "flash"]
+    gaps_ps[np.diff(np.searchsorted(writes_ps, looks_ps)) > 0] = 0  # With the file system's work around each.
     return int(gaps_ps.max()), int(looks_ps[gaps_ps.argmax()])

@@ -171,6 +171,7 @@ class Server:
 
     def _on_i2c_write(self, data: str) -> bool:
         parts, self._parts = self._parts, b""
+        self._controller.path.watch()
         return self._port is not None and self._port.write(parts + unhexlify(data))
 
     def _on_rejection(self) -> "list[Any] | None":

@@ -14,6 +14,7 @@ from dlpc_host._inputs.errors import InputError
 
 _MICROPYTHON_PICO_USB = (0x2E8A, 0x0005)
 _RESEND_S = 0.5
+_SHORT_REQUEST_BYTES = 100
 _KEEP_ALIVE_S = 0.25
 _PATIENCE_S = 30  # Compiling a long program takes a jig several seconds.
 
@@ -52,7 +53,7 @@ class Line:
             began_s = time.monotonic()
             while time.monotonic() < began_s + patience_s:
                 self.send(message)
-                if reply := self._await_reply():
+                if reply := self._await_reply(len(message)):
                     self._answered_s = time.monotonic()
                     self._round_trips_s.append(self._answered_s - began_s)
                     if not reply[0]:
@@ -66,9 +67,10 @@ class Line:
         except OSError as error:
             raise LineError(f"{self._url}: the port failed: {error}") from None
 
-    def _await_reply(self) -> list[Any] | None:
+    def _await_reply(self, sent_bytes: int) -> list[Any] | None:
         # Repeating faster than a slow jig can answer would only bury it.
-        deadline_s = time.monotonic() + max(_RESEND_S, 5 * min(self._round_trips_s, default=0))
+        expected_s = min(self._round_trips_s, default=0) * (1 + sent_bytes / _SHORT_REQUEST_BYTES)
+        deadline_s = time.monotonic() + max(_RESEND_S, 5 * expected_s)
         while time.monotonic() < deadline_s:
             try:
                 received = self._port.read_until(b"\n", framing.LONGEST_BYTES)
