@@ -66,9 +66,11 @@ class Player:
         """Raises MemoryError, and changes nothing, if playing it would leave the heap too full."""
         stream = self.streams.looping(program)
         gc.collect()
+        self.streams.watch()
         bytearray(4 * len(program.codes))  # Turning an LED off copies them.
         if gc.mem_free() < _WORKING_BYTES:
             raise MemoryError
+        self.streams.watch()
         self._prepared = (program.times_ns, stream)
 
     def play(self, program: Program, passes: int) -> None:

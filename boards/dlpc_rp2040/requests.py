@@ -48,6 +48,7 @@ class JigServer(Server):
         if sequence == "patterns":  # Without pixels they are all alike, so one is repeated.
             arguments = [min(arguments[0], 1)] + arguments[1:]
         gc.collect()  # Or it would be put wherever the garbage has left room.
+        self._board.watch()
         program = super()._compile(sequence, arguments)
         self._board.prepare(program)
         return program

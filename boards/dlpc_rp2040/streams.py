@@ -16,7 +16,7 @@ _CLOSING_NS = 500
 
 class Streams:
     def __init__(self, system_hz: int, watch: "Callable[[], None]") -> None:
-        self._system_mhz, self._watch = system_hz // 1_000_000, watch
+        self._system_mhz, self.watch = system_hz // 1_000_000, watch
         self._marks = [(array("I", (pio.SET_PINS | active,)), pio.MARK_CYCLES) for active in range(4)]
 
     def looping(self, program: Program) -> "array[int]":
@@ -33,7 +33,7 @@ class Streams:
     def _compile(self, program: Program, marked: bool) -> "array[int]":
         bursts = []
         for burst in program.bursts:
-            self._watch()
+            self.watch()
             bursts.append((_lsif if burst.frame else _pins)(burst, self._system_mhz))
         # The steps are gone through twice, since a list of them could be larger than the stream.
         size = 0
@@ -57,7 +57,7 @@ class Streams:
             yield 0, self._marks[0]
         for index, code in enumerate(program.codes):
             if not index % 4:
-                self._watch()
+                self.watch()
             if code >> 24 in (BURST, TRIGGER):
                 yield (
                     program.times_ns[index],

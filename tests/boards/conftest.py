@@ -28,9 +28,11 @@ def micropython_uf2():
 
 
 @pytest.fixture
-def boot(micropython_uf2, tmp_path, dlpc):
+def boot(micropython_uf2, tmp_path, dlpc, monkeypatch):
     """Starts an emulated RP2040, on the file that `dlpc uf2` builds or with a boot.py added to it."""
     from tools.chip.rig import Chip
+
+    monkeypatch.setattr("dlpc_host._jig.line._PATIENCE_S", 300)  # A busy chip runs at a tenth of real time.
 
     def start(name, *flags, probe=False, before="", files=None, pmic=None, pins="", **options):
         device, path = find_device(name, pmic), tmp_path / "jig.uf2"

@@ -46,12 +46,12 @@ class Line:
         self._turn = threading.Lock()
         self._closed = threading.Event()
 
-    def ask(self, *request: object, patience_s: float = _PATIENCE_S) -> Any:
+    def ask(self, *request: object, patience_s: float | None = None) -> Any:
         with self._turn:
             self._number += 1
             message = framing.encode(framing.REQUEST, self._number, request)
             began_s = time.monotonic()
-            while time.monotonic() < began_s + patience_s:
+            while time.monotonic() < began_s + (patience_s or _PATIENCE_S):
                 self.send(message)
                 if reply := self._await_reply(len(message)):
                     self._answered_s = time.monotonic()
