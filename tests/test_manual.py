@@ -105,4 +105,5 @@ def test_the_printed_wire_profile_is_the_default(dlpc, saved):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_gives_an_example(dlpc, command):
+    assert f"\n  {command} " in dlpc("--help").out
     assert re.search(rf"example:\n  dlpc {command}\s", dlpc(command, "--help").out)

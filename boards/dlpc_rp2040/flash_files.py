@@ -17,6 +17,11 @@ def _place(address: int) -> tuple[int, int, int]:
     return address - offset, offset, min(_BLOCK_BYTES - offset, _SECTOR_BYTES - address % _SECTOR_BYTES)
 
 
+def _erased(count: int) -> bytes:
+    """Repeating a single byte takes a microsecond each."""
+    return (b"\xff" * 64 * (count // 64 + 1))[:count]
+
+
 class FlashFiles:
     def __init__(self, watch: "Callable[[], None]") -> None:
         self._watch = watch
@@ -27,14 +32,14 @@ class FlashFiles:
         while len(data) < count:
             block, offset, room = _place(address + len(data))
             size, piece = min(room, count - len(data)), b""
+            self._watch()
             if block in self._blocks:
-                self._watch()
                 with open(f"{_FOLDER}/{block:x}", "rb") as file:
                     self._watch()
                     file.seek(offset)
                     piece = file.read(size)
                 self._watch()
-            data += piece + b"\xff" * (size - len(piece))
+            data += piece + _erased(size - len(piece))
         return data
 
     def write(self, address: int, data: bytes) -> None:
@@ -44,7 +49,7 @@ class FlashFiles:
             old, piece = self.read(block, offset + room), data[:room]
             end = offset + len(piece)
             kept = bytearray(piece)
-            for at in range(len(piece) if old[offset:end] != b"\xff" * len(piece) else 0):
+            for at in range(len(piece) if old[offset:end] != _erased(len(piece)) else 0):
                 self._watch()
                 kept[at] &= old[offset + at]
             self._watch()

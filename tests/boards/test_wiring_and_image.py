@@ -35,11 +35,29 @@ def test_a_users_file_moves_pins_and_changes_how_rails_are_sensed(dlpc):
         ("pins.SCL = 19", "one I2C block"),
         ("pins.PARK = 20", "did you mean 'PARKZ'"),
         ('rails.VBIAS.series = "47k"', "must cover VBIAS's ratings"),
+        ('rails.VBIAS.meter = "18 V"', "needs both"),
+        ('rails.VBIAS = { meter = "18 V", reading = "15 V" }', "check the resistors"),
+        ('rails.VRESET = { meter = "14 V", reading = "14.1 V" }', "VRESET.meter"),
+        ('sample = "late"', "falling"),
     ],
 )
 def test_a_map_that_cannot_work_is_refused(dlpc, saved, content, complaint):
     run = dlpc("pins", "DLP4710", "--pins", saved(content))
     assert (run.status, complaint in run.err) == (2, True), run.err
+
+
+def test_the_parts_that_hold_pins_through_a_reset_are_listed(dlpc):
+    notes = dlpc("pins", "DLP781NE", "--json").json["notes"] | dlpc("pins", "DLP4710", "--json").json["notes"]
+    assert all("10k to 3V3" in notes[name] for name in ("HOST_IRQ", "DRIVER_ENZ", "RESET_OEZ"))
+    assert all("10k to ground" in notes[name] for name in ("EN_VBIAS", "EN_VCC2", "PWRDNZ"))
+    assert (notes["SENSE_VDD"], "in series" in notes["LS_CLK"]) == ("10k from the rail", True)
+
+
+def test_a_pmic_takes_the_enables_place_and_the_dlpa100_is_refused(dlpc):
+    pins = dlpc("pins", "DLP3010LC", "--pmic", "auto", "--json").json["pins"]
+    assert {"SPI_CSZ", "SPI_CLK", "SPI_DIN", "SPI_DOUT", "RESETZ", "TRIG_IN"} <= pins.keys()
+    assert [name for name in pins if name.startswith(("EN_", "PG_"))] == []
+    assert "cannot use the DLPA100" in dlpc("pins", "DLP470NE", "--pmic", "auto").err
 
 
 def image(machine="Raspberry Pi Pico with RP2040", version="1.26.1", family=0xE48BFF56, total=1):

@@ -75,7 +75,7 @@ class Chip:
         self.pauses: list[Pause] = []
         self.clock_changes: list[ClockChange] = []
         self.bus_pads: list[int] = []  # The pad registers of the clock and the data, at the last frame.
-        self._device, self._wiring, self._bare, self._adc = device, wiring, bare, adc or Adc()
+        self._device, self._wiring, self.bare, self._adc = device, wiring, bare, adc or Adc()
         self._i2c_request: dict[str, object] | None = None
         self._i2c_outcomes: list[tuple[list[list[int] | None], float]] = []
         self._spi_bits: list[int] = []
@@ -244,7 +244,7 @@ class Chip:
             self._turn.notify_all()
 
     def _inputs(self) -> dict[int, int | None]:
-        if self._bare:
+        if self.bare:
             return dict(self._forced)
         board, pins = self.board, self._wiring.pins
         levels: dict[str, bool | None] = {
@@ -260,7 +260,7 @@ class Chip:
 
     def _code(self, name: str) -> int:
         rail = name.removeprefix(SENSE)
-        if self._bare or name in self.adc_codes:
+        if self.bare or name in self.adc_codes:
             return self.adc_codes.get(name, FLOATING_CODE)
         return self._adc.code(self.board.rails[rail].volts(self.clock.now_ps), self._wiring.dividers[rail])
 
@@ -296,7 +296,7 @@ class Chip:
 
     def _on_pin(self, change: tuple[int, int]) -> dict[str, Any]:
         name, level = self._names[change[0]], bool(change[1])
-        if self._bare:
+        if self.bare:
             return {}
         if name in ("SPI_CSZ", "SPI_CLK"):
             return {"drive": {self._wiring.pins["SPI_DOUT"]: self._follow_spi(name, level)}}
@@ -329,7 +329,7 @@ class Chip:
             self.board.exchange(MIRROR_DRIVER if self.level("SCPENZ") else DMD, raw)
             return {}
         frame = self._frames.parse(raw)
-        if self._bare or (not isinstance(frame, str) and frame.command not in ("read", "write")):
+        if self.bare or (not isinstance(frame, str) and frame.command not in ("read", "write")):
             return {}
         rest = [[0] * len(self._device.read_lines)]
         turnaround = rest * DEFAULT_PROFILE["lsif"]["turnaround_clocks"]

@@ -8,6 +8,10 @@ from dlpc.commands.port import VERSION, HostPort, Refusal, measured, require, si
 from dlpc.hal import FOREVER
 from dlpc.program import ALL_LEDS
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 # The header. In a reply, the bit that asked for one says that it holds an error.
 DESTINATION, LONG_OPCODE, HAS_LENGTH, HAS_CHECKSUM, WANTS_REPLY, READ = 0x07, 0x08, 0x10, 0x20, 0x40, 0x80
 ERROR = WANTS_REPLY
@@ -28,10 +32,12 @@ _FAULT_BITS = {
 }
 
 
-def checksum(data: bytes) -> int:
+def checksum(data: bytes, watch: "Callable[[], None]" = lambda: None) -> int:
     """The second of Fletcher's two sums."""
     total = total_of_totals = 0
-    for byte in data:
+    for index, byte in enumerate(data):
+        if index % 64 == 63:
+            watch()
         total += byte
         total_of_totals += total
     return total_of_totals & 0xFF
@@ -84,9 +90,8 @@ class Port(HostPort):
         if header & HAS_LENGTH:
             stated = packet[start - 2] | packet[start - 1] << 8
             require(stated == end - start, BAD_LENGTH, "its length field is wrong")
-        require(
-            end == len(packet) or packet[end] == checksum(packet[:end]), BAD_CHECKSUM, "its checksum is wrong"
-        )
+        sound = end == len(packet) or packet[end] == checksum(packet[:end], self.controller.path.watch)
+        require(sound, BAD_CHECKSUM, "its checksum is wrong")
         require(
             header & DESTINATION in (APPLICATION, COMPOSER), BAD_DESTINATION, "there is no such destination"
         )
