@@ -4,7 +4,6 @@ import io
 import struct
 import subprocess
 import sys
-from pathlib import Path
 from random import Random
 
 import numpy as np
@@ -13,9 +12,9 @@ import pytest
 
 from dlpc_host import InputError
 from dlpc_host._readers.reader import read_capture
-from tests.support import EXAMPLES, program
+from tests.support import EXAMPLES, ROOT, program
 
-SUPPORT = Path(__file__).parents[1] / "support"
+SUPPORT = ROOT / "tests" / "support"
 VOLTS, CODES = [1.5, 2.5, -0.5], [3, 5, -1]
 
 

@@ -20,7 +20,7 @@ def simulate(tmp_path_factory):
         with pytest.MonkeyPatch.context() as patch:
             patch.syspath_prepend(ROOT)
             icarus.test(
-                test_module="tests.hdl.benches",
+                test_module="tests.host.hdl.benches",
                 hdl_toplevel=top,
                 test_filter=rf"\.({'|'.join(names)})\b",
                 extra_env={"SETTINGS": json.dumps(settings), "COCOTB_REWRITE_ASSERTION_FILES": ""},
