@@ -9,29 +9,26 @@ from random import Random
 from dlpc import devices
 from dlpc_host import Bench
 from dlpc_host._bench.bench import emulation_of
-from tools.bench import sessions
-from tools.bench.measure import DLPC, Command, Row, Stopwatch, python
+from tools.bench import cycles, flash_update
+from tools.bench.measure import DLPC, Row, Stopwatch, python
 
 _WRITES, _PEER_FRAMES = 5000, 1000
 _MOST_FLASH_S = 9.4  # A tenth of what the writes alone take at 100 kHz.
 
 
-def _session(name: str, device: str) -> Command:
-    return sys.executable, sessions.__file__, name, device
-
-
 def cycle(folder: Path, watch: Stopwatch) -> Iterator[Row]:
     names = devices.names()
-    each = watch.in_turn(*(_session("power_cycles", name) for name in names), turns=3)
+    each = watch.in_turn(*((sys.executable, cycles.__file__, name) for name in names), turns=3)
     for name, ours in zip(names, each, strict=True):
-        ours_ms, emulated_ms = (1000 * s / sessions.CYCLES for s in (ours.seconds, float(ours.output)))
+        ours_ms, emulated_ms = (1000 * s / cycles.CYCLES for s in (ours.seconds, float(ours.output)))
         work = f"A checked power cycle with a PMIC, {name}"
         yield Row(work, f"{ours_ms:.1f} ms", f"{emulated_ms:,.0f} ms emulated", emulated_ms / ours_ms, 50)
 
 
 def flash(folder: Path, watch: Stopwatch) -> Iterator[Row]:
-    (ours,) = watch.in_turn(_session("flash_update", "DLP3010LC"), turns=3)
-    work = "Programming and verifying a 1 MB flash image"
+    program = sys.executable, flash_update.__file__
+    (ours,) = watch.in_turn((DLPC, "exec", "DLP3010LC", "--", *program), turns=3)
+    work = "Programming and verifying 1 MB of flash under `dlpc exec`"
     yield Row(work, str(ours), f"{_MOST_FLASH_S} s", ours.seconds / _MOST_FLASH_S, 1, at_most=True)
 
 
