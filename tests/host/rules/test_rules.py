@@ -279,6 +279,13 @@ def test_an_abandoned_ramp_is_no_fault():
     assert judge(DLP4710, power_cycle(DLP4710, VBIAS=[(0, 0), (20 * MS, 0), (22 * MS, 12), (24 * MS, 0)])).ok
 
 
+@pytest.mark.parametrize(("disabled_ps", "broken"), [(22 * MS, False), (60 * MS, True)])
+def test_a_rail_stalls_only_while_it_is_enabled(disabled_ps, broken):
+    bias = [(0, 0), (20 * MS, 0), (22 * MS, 12), (60 * MS, 11.9), (61 * MS, 0)]
+    signals = power_cycle(DLP4710, VBIAS=bias, EN_VBIAS=toggling(20 * MS, disabled_ps))
+    assert (judge(DLP4710, signals).rule("rail.range").status == "fail") == broken
+
+
 def test_pg_offset_may_fall_first_when_power_is_lost():
     signals = power_cycle(DLP470, **pg_falls(-US) | {"PWRGOOD": toggling(89 * MS, initial=1)})
     assert judge(DLP470, signals).rule("offset.pg_hold").status == "unchecked"

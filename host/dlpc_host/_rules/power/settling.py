@@ -8,7 +8,7 @@ import numpy as np
 from dlpc_host._inputs.units import PS_PER_MS, PS_PER_US, format_time
 from dlpc_host._rules.evidence import Evidence
 from dlpc_host._rules.findings import PASS, PROBE, SIGNAL, WINDOW, Finding, Findings, Obstacle
-from dlpc_host._rules.spans import Spans, listed
+from dlpc_host._rules.spans import Spans, listed, while_level
 from dlpc_host._rules.supply import BRIEF_PS, MOST_CYCLES, Supply
 from dlpc_host._trace.bounds import AFTER, Bounded
 from dlpc_host._trace.peaks import furthest
@@ -48,7 +48,8 @@ def recommended_range(evidence: Evidence, rail: str) -> Findings:
     for on_ps, off_ps in cycles:
         first, last = leaves_ps.searchsorted(on_ps, "right"), settles_ps.searchsorted(off_ps)
         if first >= last:
-            yield from _fell_short(evidence, supply, on_ps, min(off_ps, end_ps))
+            for from_ps, until_ps in _while_enabled(evidence, rail, on_ps, min(off_ps, end_ps)):
+                yield from _fell_short(evidence, supply, from_ps, until_ps)
             continue
         yield from _stayed(
             evidence, supply, max(settles_ps.item(first), on_ps), min(leaves_ps.item(last - 1), off_ps)
@@ -61,6 +62,14 @@ def recommended_range(evidence: Evidence, rail: str) -> Findings:
         and settles_ps[0] < cycles[0][1]
     ):
         yield _opened_late(supply)
+
+
+def _while_enabled(evidence: Evidence, rail: str, on_ps: int, off_ps: int) -> list[tuple[int, int]]:
+    """A slow discharge is no stall. If no enable accounts for the rail, all of its time counts."""
+    enable = evidence.enable(rail)
+    enabled = listed(while_level(enable, 1).likely) if enable else []
+    inside = [(max(from_ps, on_ps), min(until_ps, off_ps)) for from_ps, until_ps in enabled]
+    return [(from_ps, until_ps) for from_ps, until_ps in inside if from_ps < until_ps] or [(on_ps, off_ps)]
 
 
 def _reaches(evidence: Evidence, supply: Supply, level: Bounded, text: str = "") -> Iterator[Finding]:
