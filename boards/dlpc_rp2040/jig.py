@@ -12,6 +12,7 @@ from dlpc.devices.description import from_plain
 from dlpc.hal import elapsed_us
 from dlpc.remote.recorder import Recorder
 from dlpc.sequences import video
+from dlpc.wire import DEFAULT_PROFILE
 from dlpc_rp2040.hal import Rp2040Hal
 from dlpc_rp2040.requests import JigServer
 from dlpc_rp2040.usb import Usb
@@ -117,12 +118,15 @@ class Jig:
 def main(settings_path: str) -> None:
     with open(settings_path) as file:
         settings = json.load(file)
+    if settings["profile"] == DEFAULT_PROFILE:  # One copy is enough.
+        settings["profile"] = DEFAULT_PROFILE
     if settings["guest"]:
         from dlpc_rp2040.guest import GuestJig
 
         jig: Jig = GuestJig(settings)
     else:
         jig = Jig(settings)
+    del settings  # What the jig has not kept can be collected.
     try:
         jig.run()
     finally:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _PULL_US = 20  # Some twenty times what a bare pin takes to follow its pull.
 _DISPLAY_MS, _QUIET_MS, _LONGEST_MS = 20, 3, 5000
 _CHANGE_BYTES, _FEW_CHANGE_BYTES, _BURST_BYTES = 24_000, 8000, 16_000
-_PIECE_BYTES = 900
+_PIECE_BYTES = 450  # A record leaves little of the heap for its replies.
 
 
 def _is_free(gpio: int) -> bool:

@@ -2,7 +2,7 @@
 
 from array import array
 
-from dlpc.program import BURST, TRIGGER, Burst, Program
+from dlpc.program import BURST, TRIGGER, Burst, Program, Room
 from dlpc_rp2040 import pio
 
 TYPE_CHECKING = False
@@ -39,7 +39,7 @@ class Streams:
         size = 0
         for _, (words, _) in self._records(program, bursts, marked):
             size += len(words) + 1
-        stream, at, spent_cycles, first_ns = array("I", range(size)), 0, 0, 0
+        stream, at, spent_cycles, first_ns = array("I", Room(size, self.watch)), 0, 0, 0
         for time_ns, (words, cycles) in self._records(program, bursts, marked):
             if at:
                 spent_cycles += self._rest(stream, at - 1, time_ns - first_ns, spent_cycles)

@@ -23,7 +23,8 @@ class Usb:
         self._readable, self._writable = select.poll(), select.poll()
         self._readable.register(self._input, select.POLLIN)
         self._writable.register(self._output, select.POLLOUT)
-        self._received = self._unsent = self._latest = b""
+        self._received = self._latest = b""
+        self._unsent = memoryview(b"")  # Cutting a view copies nothing.
 
     def exchange(self, server: Server) -> bool:
         """Answer, send or receive a little, and say whether there was anything to do."""
@@ -33,7 +34,8 @@ class Usb:
         reply = server.feed(received)
         # An impatient bench asks again, but its answer may already be on the way.
         if reply and not (self._unsent and reply == self._latest):
-            self._latest, self._unsent = reply, (self._unsent + reply)[-_MOST_UNSENT_BYTES:]
+            unsent = bytes(self._unsent) + reply if self._unsent else reply
+            self._latest, self._unsent = reply, memoryview(unsent)[-_MOST_UNSENT_BYTES:]
         return True
 
     def _send(self) -> bool:

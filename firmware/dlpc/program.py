@@ -4,7 +4,7 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
 # A step's kind, and what its argument holds.
 LOAD = 0  # plane << 10 | first group << 5 | number of groups, which load one after another
@@ -35,17 +35,34 @@ class Burst:
         self.duration_ns = duration_ns
 
 
+class Room:
+    """What to make an array of so many words from. Filling a long one at once takes a board 20 ms."""
+
+    def __init__(self, words: int, watch: "Callable[[], None]") -> None:
+        self._words, self._watch = words, watch
+
+    def __len__(self) -> int:
+        return self._words
+
+    def __iter__(self) -> "Iterator[int]":
+        for left in range(self._words, 0, -128):
+            self._watch()
+            yield from range(min(left, 128))
+
+
 class Program:
     """Steps in order of time. Their number is given beforehand, since growing would fragment the heap."""
 
-    def __init__(self, bursts: list[Burst], lead_ns: int, steps: int) -> None:
+    def __init__(
+        self, bursts: list[Burst], lead_ns: int, steps: int, watch: "Callable[[], None]" = lambda: None
+    ) -> None:
         self.bursts = bursts
         self.lead_ns = lead_ns  # Silence before the first pass, for mirrors that an earlier program moved.
         self.period_ns = 0
         self.white_ns = [0, 0, 0, 0]  # For each channel, how long a full-scale pixel is lit in one pass.
         self.pictures = 1
-        self.times_ns = array("I", range(steps))
-        self.codes = array("I", range(steps))  # kind << 24 | argument
+        self.times_ns = array("I", Room(steps, watch))
+        self.codes = array("I", Room(steps, watch))  # kind << 24 | argument
         self._added = 0
 
     def add(self, time_ns: int, kind: int, argument: int) -> None:

@@ -136,8 +136,8 @@ def _empty(path: ResetPath, mode: str, steps: int, pictures: int) -> Program:
     """A program with room for so many steps a picture."""
     most = MOST_STEPS // steps
     _require(pictures <= most, f"the program's size binds: the most pictures that it holds is {most}")
-    path.watch()
-    program = Program([], path.quiet_ns, steps * pictures)  # Before the bursts break up the free heap.
+    # It is made before the bursts break up the free heap.
+    program = Program([], path.quiet_ns, steps * pictures, path.watch)
     program.bursts = [path.burst("reset", mode, bank) for bank in range(len(path.banks(mode)))]
     program.pictures = pictures
     return program

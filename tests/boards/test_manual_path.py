@@ -25,5 +25,5 @@ def test_the_path_leads_from_plain_micropython_to_a_calibrated_pass(boot, dlpc, 
         printed.append(" ".join(run.out.split()))
     assert "VBIAS 18.18 V (within 0.61 V), VOFFSET 10.10 V (within 0.36 V)" in printed[-3]
     assert ["rail.range pass" in text for text in printed[-3::2]] == [False, True]
-    assert "(within 0.11 V)" in printed[-1]
+    assert "(within 0.10 V)" in printed[-1]
     assert (tmp_path / "dlpc-selftest.json").exists()

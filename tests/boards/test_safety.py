@@ -84,7 +84,9 @@ def test_the_fuzzers_commands_leave_the_rails_in_sight(boot, name):
     ],
 )
 def test_the_largest_displays_run_with_the_rails_in_sight(boot, name, displays):
-    chip = boot(name)
+    chip = boot(
+        name, *["--overclock"] if name == "DLP390TP" else []
+    )  # Or its commands would not fit a frame.
     with Bench(name, port=chip.url) as bench:
         bench.power_up()
         from_ps = chip.clock.now_ps

@@ -96,6 +96,7 @@ class Port(HostPort):
             header & DESTINATION in (APPLICATION, COMPOSER), BAD_DESTINATION, "there is no such destination"
         )
         require(self.name_of(packet), UNKNOWN_COMMAND, "no command has that opcode")
+        self.controller.path.watch()  # Looking a name up takes a board some milliseconds.
         if header & DESTINATION == COMPOSER or packet[1] not in self.COMMANDS:
             return self._setting(header, packet[1], packet[start:end])
         name, read_bytes, write_bytes = self.COMMANDS[packet[1]]

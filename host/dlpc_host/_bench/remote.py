@@ -29,6 +29,7 @@ from dlpc_host._rules.checker import check
 from dlpc_host._rules.findings import FAIL, NOISE, SIGNAL, UNCHECKED
 from dlpc_host._rules.proof import subject_has
 from dlpc_host._rules.report import Rejection, Report, RuleResult, Subject
+from dlpc_host._sim.clock import nothing
 from dlpc_host._sim.faults import Fault
 from dlpc_host._trace.signals import Trace
 from dlpc_host._wire.profile import Profile
@@ -174,7 +175,7 @@ class Remote:
     def call_at(self, time_ps: int, action: Action) -> None:
         self._timers.append((time_ps, action))
 
-    def advance(self, until_ps: int, then: Action = bool) -> None:
+    def advance(self, until_ps: int, then: Action = nothing) -> None:
         # The last reading of the jig's clock may be old, and a wait must not come out short.
         duration_ps = until_ps - self.now_ps
         self._poll()
@@ -182,7 +183,7 @@ class Remote:
         self.call_at(until_ps, then)
         self._run(lambda: self.now_ps >= until_ps)
 
-    def wait_for(self, states: Collection[str], timeout_ps: int, then: Action = bool) -> bool:
+    def wait_for(self, states: Collection[str], timeout_ps: int, then: Action = nothing) -> bool:
         def reached() -> bool:
             passed = any(transition.state in states for transition in self.timeline[known:])
             return passed or self._seen_status().state in states

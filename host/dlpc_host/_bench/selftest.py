@@ -68,9 +68,7 @@ def run_selftest(device: Device, profile: Profile, url: str) -> Outcome:
     report = check(device, trace, profile)
     # One park must not vouch for the other.
     open_parks = [rule for rule in parks.values() if rule.status == UNCHECKED]
-    if (
-        open_parks and report.rule("park.time") not in report.failures
-    ):  # One park must not vouch for the other.
+    if open_parks and report.rule("park.time") not in report.failures:
         report = replace(
             report, rules=tuple(open_parks[0] if r.id == "park.time" else r for r in report.rules)
         )

@@ -17,6 +17,7 @@ from dlpc.remote.recorder import Recorder
 from dlpc.remote.server import Server
 from dlpc_host._bench.emulation import Emulation
 from dlpc_host._inputs.units import PS_PER_S
+from dlpc_host._sim.clock import never
 from dlpc_host._sim.design import Design
 from dlpc_host._sim.hal import HalError, SimulatedHal
 from dlpc_host._wire.profile import Profile
@@ -53,7 +54,7 @@ class ServedEmulation(Emulation):
                 self._server.watch()
         return reply
 
-    def serve_socket(self, listener: socket.socket, stopped: Callable[[], bool] = bool) -> None:
+    def serve_socket(self, listener: socket.socket, stopped: Callable[[], bool] = never) -> None:
         """One bench at a time, as on a serial port. Any other is told so."""
         bench: socket.socket | None = None
         others: dict[socket.socket, framing.Decoder] = {}

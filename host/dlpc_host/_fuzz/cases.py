@@ -94,7 +94,8 @@ def read(table: Table, folder: Path, default: Device | None = None) -> Saved:
     parse_design(board or Table({}, ""), device, profile)
     scenario.parse_scenario(table, device, profile, LenientReader if "fuzz" in table else scenario.StepReader)
     notes = table.table("fuzz", _FUZZ_KEYS)
-    steps = [{"display": table.raw("display")}] * ("display" in table) + table.items("step")
+    first = [{"display": table.raw("display")}] if "display" in table else []
+    steps = first + table.items("step")
     case = Case(notes.choice("target", TARGETS, SEQUENCES), inline(board) or {}, _plain(steps))
     allow = [str(name) for name in notes.items("allow")]
     return Saved(

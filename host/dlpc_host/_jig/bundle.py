@@ -96,11 +96,17 @@ def _our_sources(device: Device, whole: bool) -> dict[str, Path]:
     return sources
 
 
+def _untyped(text: str) -> str:
+    """What only a type checker reads would take heap. The lines keep their numbers."""
+    plain = re.sub(r"(?m)^TYPE_CHECKING = False$|(?<=^if )TYPE_CHECKING(?=:$)", "False", text)
+    return text if "TYPE_CHECKING" in plain else plain
+
+
 def _bytecode(source: Path) -> bytes:
     """Compiling on the board would be slow, and would leave its heap in pieces."""
     with tempfile.TemporaryDirectory() as folder:
         plain, output = Path(folder, "in.py"), Path(folder, "out.mpy")
-        plain.write_bytes(decode_source(source.read_bytes()).encode())  # MicroPython reads only bare UTF-8.
+        plain.write_bytes(_untyped(decode_source(source.read_bytes())).encode())  # It must be bare UTF-8.
         words = ("-s", source.name, "-o", str(output), str(plain))
         process = import_extra("mpy_cross", "jig").run(
             *words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
