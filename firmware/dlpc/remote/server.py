@@ -89,8 +89,8 @@ class Server:
             return [False, str(error)[:200].replace("\x03", "")]
         except MemoryError:
             return [False, f"the jig has too little memory for this `{name}`"]
-        except Exception as error:  # No request, however wrong, may take the controller down with it.
-            return [False, f"the arguments do not fit `{name}`: " + repr(error)[:100]]
+        except Exception:  # No request, however wrong, may take the controller down with it.
+            return [False, f"the arguments do not fit `{name}`"]
 
     def _on_hello(self) -> "list[Any]":
         controller = self._controller

@@ -34,7 +34,7 @@ _turns = [repeat(True)]  # It runs dry when the loops have had their turns. No P
 def _stop_looping() -> None:
     frame = sys._getframe(1)
     where = f"{os.path.basename(frame.f_code.co_filename)}:{frame.f_lineno}"
-    raise Caught(HANG, "loop", f"still looping after {MOST_TURNS:,} turns, at {where}")
+    raise Caught(HANG, "loop", f"still looping after {MOST_TURNS:,} turns or more, at {where}")
 
 
 def _raising(place: int) -> None:
@@ -82,7 +82,12 @@ class Probes:
 
 def begin_step() -> None:
     _reached.clear()
-    _turns[0] = repeat(True, MOST_TURNS)
+    allow_turns(MOST_TURNS)
+
+
+def allow_turns(count: int) -> None:
+    """From now until the step ends."""
+    _turns[0] = repeat(True, count)
 
 
 def add(places: Iterable[int]) -> None:

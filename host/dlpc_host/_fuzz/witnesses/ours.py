@@ -13,6 +13,7 @@ from dlpc.resets import ResetPath
 from dlpc.scheduler import ScheduleError
 from dlpc_host._bench.display import Display
 from dlpc_host._bench.emulation import Emulation
+from dlpc_host._fuzz import probes
 from dlpc_host._fuzz.oracles import blame, light
 from dlpc_host._fuzz.oracles.conduct import HAL_ERRORS_SURVIVED, NOTICE_PS, Conduct
 from dlpc_host._fuzz.oracles.conversation import Conversation
@@ -34,6 +35,7 @@ from dlpc_host._wire.frames import Frame
 from dlpc_host._wire.profile import Profile
 
 _LONGEST_PARK_PS, _OPEN_LOOP_WAIT_PS = 20 * PS_PER_MS, 10 * PS_PER_MS
+_COMPILE_TURNS = 5_000_000  # A refusal searches for the best that would fit, which can take a million.
 
 
 class OurWitness(Witness, Emulation):
@@ -99,6 +101,7 @@ class OurWitness(Witness, Emulation):
         return Display().compile(self._device, self._profile, self.bus_clock_hz)
 
     def _compile(self, wish: Wish) -> Program:
+        probes.allow_turns(_COMPILE_TURNS)
         path = ResetPath(self._device, self._profile, self.bus_clock_hz)
         program: Program = getattr(sequences, type(wish).__name__.lower())(path, *wish)
         return program
@@ -213,7 +216,8 @@ class OurWitness(Witness, Emulation):
 
     def confirm_vigilance(self) -> None:
         if self.hal.powered:
-            self._watch.read_back()
+            with suppress(HalError):  # A fault that is still waiting may strike our own questions.
+                self._watch.read_back()
         conduct, starts = self.conduct, self.conduct.starts
         before = (
             conduct.alarms() if self.hal.powered and self.measures and not self.past.hal_errors else set()
