@@ -102,6 +102,7 @@ class Rails:
 
     def _unsettled(self, rails: tuple[str, ...]) -> str:
         """Describe the first rail that has not reached its range; empty if all have."""
+        first = ""
         for rail in rails:
             level_mv, error_mv = self._hal.rail_mv(rail), self._errors_mv.get(rail, 0)
             least_mv, nominal_mv, most_mv = self._ranges_mv[rail]
@@ -109,8 +110,8 @@ class Rails:
                 detail = f"{rail} is at {level_mv} mV, outside {least_mv} to {most_mv} mV"
                 if level_mv * nominal_mv > nominal_mv * nominal_mv:
                     raise faults.Shutdown(faults.RAIL_RANGE, detail)  # Too high: waiting would do harm.
-                return detail
-        return ""
+                first = first or detail
+        return first
 
     def _charged(self, rails: tuple[str, ...]) -> str:
         """Describe the first rail that is not yet near ground; empty if all are."""

@@ -39,9 +39,8 @@ def follow(page, folder, run):
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text(), line
         elif words[0] == "pip":
             project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-            assert set(re.search(r"\[(.*)\]", line)[1].split(",")) <= set(project["optional-dependencies"]), (
-                line
-            )
+            extras = {name for names in re.findall(r"\[(.*)\]", line) for name in names.split(",")}
+            assert extras <= set(project["optional-dependencies"]), line
         elif absent := next(filter(words.__contains__, HARDWARE), None):
             assert HARDWARE[absent] in run(line.replace(absent, "absent"))[1], line
         else:

@@ -1,5 +1,6 @@
 """Our own controller behind the jig's link."""
 
+from dlpc.faults import HOST_LOST
 from dlpc.program import Program
 from dlpc_host._bench.serving import ServedEmulation
 from dlpc_host._fuzz.oracles.session import Effect, Session
@@ -41,7 +42,9 @@ class ServedWitness(OurWitness, ServedEmulation):
         finally:
             self._feeding = False
         self.hal.wake()
-        if powered and self.hal.powered and not self.past.had("hal_error"):
+        if self.past.had("hal_error"):  # The session is no longer followed, so it may have timed out.
+            self.conduct.told.add(HOST_LOST)
+        elif powered and self.hal.powered:
             session.judge(data, reply, began_ps)
             right = self.controller.open_loop == session.open_loop
             expect(
