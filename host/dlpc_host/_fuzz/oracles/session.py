@@ -90,6 +90,12 @@ class Session:
         _require(self._lost or not self.effects, f"also did {self.effects[:1]}, for which nobody asked")
         self.effects.clear()
 
+    def overlook(self) -> None:
+        """A line that cannot be judged may still have changed the display, or ended a silent session."""
+        self._lose_track("i2c_part")
+        self._conduct.told.add(faults.HOST_LOST)
+        self.effects.clear()
+
     def _judge_answer(self, request: Message, answer: Any, alone: bool) -> None:
         if self._last and request == self._last[0]:
             _require(answer == self._last[1], f"gave {answer} to a repeat, and {self._last[1]} at first")

@@ -1,6 +1,5 @@
 """Our own controller behind the jig's link."""
 
-from dlpc.faults import HOST_LOST
 from dlpc.program import Program
 from dlpc_host._bench.serving import ServedEmulation
 from dlpc_host._fuzz.oracles.session import Effect, Session
@@ -42,8 +41,8 @@ class ServedWitness(OurWitness, ServedEmulation):
         finally:
             self._feeding = False
         self.hal.wake()
-        if self.past.had("hal_error"):  # The session is no longer followed, so it may have timed out.
-            self.conduct.told.add(HOST_LOST)
+        if self.past.had("hal_error"):
+            session.overlook()
         elif powered and self.hal.powered:
             session.judge(data, reply, began_ps)
             right = self.controller.open_loop == session.open_loop
