@@ -22,7 +22,7 @@ NOMINAL_V = {"VDD": 1.8, "VDDI": 1.8, "VCC": 1.8, "VOFFSET": 10, "VCC2": 10, "VB
 crc8 = crcmod.mkCrcFun(0x12F, 0, False, 0xFF)
 
 
-def judge(name, signals):
+def judge(name, signals, gaps_ps=()):
     """Check signals that are given as lists of a time and a value. A PMIC may follow the DMD's name."""
     device, logic, channels = find_device(*name.split()), {}, []
     for signal, points in signals.items():
@@ -35,7 +35,7 @@ def judge(name, signals):
     trace = Trace({}, {}, 0, int(END))
     if channels:
         trace = assemble(device, [Capture(Path("drawn"), "table", channels, 0, int(END))], Setup()).trace
-    return check(device, replace(trace, logic=trace.logic | logic), DEFAULT_PROFILE)
+    return check(device, replace(trace, logic=trace.logic | logic, gaps_ps=gaps_ps), DEFAULT_PROFILE)
 
 
 class Probed(list):

@@ -275,6 +275,16 @@ def test_vreset_may_come_early_on_the_dlp4710():
     assert judge(DLP4710, power_cycle(DLP4710, VRESET=rail(-14, 5 * MS, 80 * MS))).ok
 
 
+@pytest.mark.parametrize(
+    ("device", "draw"), [(DLP470, scp), (DLP781, scp), (DLPA2005, spi), (DLP3010, answered)]
+)
+def test_a_sound_bus_may_be_cut_off_and_taken_up_anywhere(device, draw):
+    bus = draw()
+    instants_ps = sorted({round(time) + 10 for points in bus.values() for time, _ in points[1:]})
+    for at_ps in Random(1).sample(instants_ps, min(len(instants_ps), 60)):
+        assert judge(device, bus, gaps_ps=((at_ps, at_ps + 10),)).failures == [], at_ps
+
+
 def test_an_abandoned_ramp_is_no_fault():
     assert judge(DLP4710, power_cycle(DLP4710, VBIAS=[(0, 0), (20 * MS, 0), (22 * MS, 12), (24 * MS, 0)])).ok
 

@@ -31,7 +31,7 @@ from dlpc_host._sim.design import Design
 from dlpc_host._sim.faults import Fault
 from dlpc_host._sim.hal import HalError, SimulatedHal
 from dlpc_host._sim.listing import Listing
-from dlpc_host._wire.frames import Frame
+from dlpc_host._wire.frames import Frame, frame_format
 from dlpc_host._wire.profile import Profile
 
 _LONGEST_PARK_PS, _OPEN_LOOP_WAIT_PS = 20 * PS_PER_MS, 10 * PS_PER_MS
@@ -155,16 +155,18 @@ class OurWitness(Witness, Emulation):
     def on_transfer(self, target: int, frame: bytes, replies: list[bytes], began_ps: int) -> None:
         self.note_forgery(began_ps)
         conversation = self._conversation
-        if not self.measures:
-            return
-        conversation.hear(target, frame, replies)
-        request = conversation.request
-        if not self._relaying:
+        if self._relaying and self._sets_a_supply(target, frame):
+            self.past.distrust(blame.WRONG_WRITE, began_ps)  # The host has taken it in hand.
+        if self.measures:
+            conversation.hear(target, frame, replies)
+        if self.measures and not self._relaying:
             self.conduct.start_up.hear(target, conversation)
-            return
-        offset_enable = self._profile["registers"]["offset_enable"]
-        if request and request.command == "write" and (target != DMD or request.address == offset_enable):
-            self.past.distrust(blame.WRONG_WRITE, began_ps)  # The host has taken a supply in hand.
+
+    def _sets_a_supply(self, target: int, frame: bytes) -> bool:
+        request = frame_format(self._device, self._profile).parse(frame)
+        if isinstance(request, str) or request.command != "write":
+            return False
+        return target != DMD or request.address == self._profile["registers"]["offset_enable"]
 
     def on_spi(self, sent: bytes, answered: bytes) -> None:
         self.note_spi(sent)

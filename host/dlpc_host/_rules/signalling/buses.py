@@ -82,7 +82,7 @@ def output_delay(evidence: Evidence, name: str, pin: str, line: str) -> Findings
     clock, enable, output = bus_clock(evidence), evidence.logic(pin), evidence.logic(line)
     changes_ps = output.edges_ps[enable.at(output.edges_ps) == 0]
     enabled_ps, clocked_ps = (
-        latest_ps(edges_ps, changes_ps) for edges_ps in (enable.falls_ps, clock.rises_ps)
+        latest_ps(edges_ps, changes_ps) for edges_ps in (enable.falls_ps, clock.signal.rises_ps)
     )
     delays: Bounded
     if evidence.device.has("scp_clock_to_output_ns"):

@@ -15,7 +15,7 @@ from dlpc_host._wire.frames import frame_format
 def read_delay(evidence: Evidence, name: str, line: str) -> Findings:
     """The limit is longer than a cycle, so only a reply that reads right shows which edge launched a bit."""
     clock, output, limit = bus_clock(evidence), evidence.logic(line), evidence.limit("ls_read_delay_ps")
-    rises_ps = latest_ps(clock.rises_ps, output.edges_ps)
+    rises_ps = latest_ps(clock.signal.rises_ps, output.edges_ps)
     delays = output.when(output.edges_ps[rises_ps != BEFORE]) - clock.signal.when(
         rises_ps[rises_ps != BEFORE]
     )

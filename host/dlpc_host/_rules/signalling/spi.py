@@ -49,7 +49,7 @@ def output_delay(evidence: Evidence, name: str, pin: str, line: str) -> Findings
     """It floats until the header has passed, and again when it is no longer selected."""
     clock, select, output = evidence.once(_clock), evidence.logic(pin), evidence.logic(line)
     changes_ps = output.edges_ps[select.at(output.edges_ps) == 0]
-    falls_ps = latest_ps(clock.falls_ps, changes_ps)
+    falls_ps = latest_ps(clock.signal.falls_ps, changes_ps)
     caused = falls_ps > latest_ps(select.falls_ps, changes_ps)
     delays = output.when(changes_ps[caused]) - clock.signal.when(falls_ps[caused])
     return evidence.limit("spi_output_ps").at_most(delays, f"{line} changed {{}} after {name} fell")
