@@ -6,7 +6,7 @@ STUBS := .cache/stubs/.installed
 
 PEERS := .venv/.peers
 SECONDS ?= 60
-SEED ?= 1
+SEED ?= 2
 
 .PHONY: demo test test-long test-newest check docs bench scopes planted mutants fuzz-parsers lock
 
@@ -41,7 +41,7 @@ scopes: $(INSTALLED)  ## Judge 5,000 random boards through random scopes, beside
 planted: $(INSTALLED)  ## Plant bugs in a copy of the firmware, and time the search for each
 	$(BIN)/python -m tools.planted_bugs
 
-mutants: $(INSTALLED)  ## Fuzz 200 mechanical mutations of the firmware (about an hour of one core)
+mutants: $(INSTALLED)  ## Fuzz 200 mechanical mutations of the firmware (about 45 minutes of one core)
 	$(BIN)/python -m tools.mutants --seed $(SEED)
 
 fuzz-parsers: $(PEERS)  ## Run each parser under atheris for SECONDS
