@@ -88,6 +88,7 @@ class Blame:
         self.excuse(time_ps, _CORE_RAIL_LOST if rail in device.core_rails else HIGH_RAIL_LOST, [rail])
         if device.pmic:  # With no enable pin to go by, a rail that fails looks turned off.
             self.excuse(time_ps, ["park." if rail in device.core_rails else "park.before"])
+            self.excuse(time_ps, ["down.reset"], [rail])
         if rail in (*device.core_rails, device.high_rails[0]):  # One pulls their pins up, and one is theirs.
             self.excuse(time_ps, ["offset."])
 

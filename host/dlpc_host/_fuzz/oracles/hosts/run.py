@@ -38,7 +38,8 @@ class Run:
         return sum(listing.number_at(self._past.now_ps) - listing.first for listing in self._listings)
 
     def is_playing(self) -> bool:
-        return bool(self._listings) and self._listings[-1].end_ps > self._past.now_ps
+        """One that was stopped before its turn came ends where it was to begin."""
+        return any(last.end_ps > max(self._past.now_ps, last.start_ps) for last in self._listings[-1:])
 
     def place(self) -> tuple[int, int]:
         """The entry and the pattern in it that are under way, or next."""
