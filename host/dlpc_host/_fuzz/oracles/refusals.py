@@ -30,7 +30,9 @@ def judge_refusal(mirrors: Mirrors, wish: Wish, refusal: str, ask: Callable[[Wis
             best, beyond = (wish._replace(**{field: (int(offer[1]) + step) * scale}) for step in (0, better))  # type: ignore[arg-type]
             again = ask(best)
             require(not (again if isinstance(wish, Video) else re.search(words, again)), f"and so is {best}")
-            require(ask(beyond), f"though {beyond} fits")
+            # Near the limit, a banked mode's rates have gaps. The offer is for those below the one asked for.
+            above = isinstance(wish, Video) and field == "fps" and int(offer[1]) + 1 > wish.fps
+            require(above or ask(beyond), f"though {beyond} fits")
         elif isinstance(wish, Video) and field in ("bits", "fps") and wish.is_legal(mirrors):
             require(not surely_fits(mirrors, wish._replace(**{field: 1})), f"with no word of fewer {field}")  # type: ignore[arg-type]
     if isinstance(wish, Video | Patterns) and wish.is_legal(mirrors):
