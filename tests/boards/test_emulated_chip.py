@@ -160,6 +160,7 @@ def test_open_loop_runs_on_a_bare_pico_and_claims_nothing(boot, dlpc):
     assert commands("DLP470NE", chip.trace(chip.booted_ps)).kinds[-1] == PARK
 
 
+@pytest.mark.long
 def test_flash_keeps_a_users_main_and_leaves_the_board_reachable(boot, dlpc):
     chip = boot("DLP781NE", files={"main.py": b"print('mine')", "lib/dlpc/stale.mpy": b""})
     refused = dlpc("flash", "DLP781NE", "--port", chip.url)

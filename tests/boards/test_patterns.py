@@ -21,6 +21,7 @@ from tests.support.patterns import (
 EXPOSURES = b"\x92\x03" + bytes(4)
 
 
+@pytest.mark.long
 def test_patterns_from_flash_keep_their_times_and_their_place(boot):
     chip = boot("DLP3010LC", "--overclock")
     sets = [pattern_set(COLUMNS, depth, np.zeros((count, 1280), int)) for depth, count in ((1, 3), (8, 1))]

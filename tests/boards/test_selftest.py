@@ -8,7 +8,7 @@ from dlpc.devices import find
 from tests.support import DEVICES, SCP_DEVICES
 from tests.support.jig import full_speed, judged
 
-QUICK = ("DLP4710", "DLP781NE")
+QUICK = ("DLP781NE",)
 SCP_TIMING = ("clock", "duty", "setup", "hold", "enable_lead", "enable_lag", "enable_gap")
 
 

@@ -63,9 +63,8 @@ def test_a_spike_is_no_fault_but_a_sag_is(boot):
         chip.at(spike_ps, lambda: chip.adc_codes.update(SENSE_VOFFSET=4095))
         chip.at(spike_ps + 60_000_000, chip.adc_codes.clear)
     chip.wait(lambda: chip.clock.now_ps > start_ps + 45 * MS)
-    assert (
-        (chip.conversions_ps()[chip.conversions_ps() > start_ps] - start_ps) % 370_000_000 < 60_000_000
-    ).any()
+    looks_ps = chip.conversions_ps() - start_ps
+    assert (looks_ps[(looks_ps > 0) & (looks_ps < 40 * MS)] % 370_000_000 < 60_000_000).any()
     assert chip.level("EN_VOFFSET")
     chip.adc_codes["SENSE_VOFFSET"] = 0
     chip.wait(lambda: not chip.level("EN_VBIAS"), 0.02)

@@ -26,6 +26,7 @@ _I2C_BUS = 1
 _REQUEST, _REPLY = struct.Struct("=5q"), struct.Struct("=2q")
 _TIME_IS_UP = -(1 << 63)
 _LONGEST_BYTES = 1 << 17
+_LAST_ROUNDS = 20  # For what the command sent as it ended. A child that it left behind may never fall silent.
 _PIN_POLL_NS = 100_000
 _READS_OF_PINS = (0x08, 0x0E)
 
@@ -50,16 +51,20 @@ class Server:
 
     def serve(self, process: int, has_ended: Callable[[], bool]) -> None:
         patience_s = 0.0
-        while (ready := self._selector.select(patience_s)) or not has_ended():
-            for key, _ in ready:
-                key.data()
-            if ready and not self._time.waits:
+        while not has_ended():
+            if self._hear(patience_s) and not self._time.waits:
                 patience_s = 0.001
             else:
                 processes = {process, *self._threads.values()}
                 patience_s = self._time.pass_time(processes, lambda: not self._selector.select(0))
-            if ready and has_ended() and self._threads:  # A child that it left behind may never fall silent.
-                return
+        for _ in range(_LAST_ROUNDS):
+            self._hear(0)
+
+    def _hear(self, patience_s: float) -> bool:
+        ready = self._selector.select(patience_s)
+        for key, _ in ready:
+            key.data()
+        return bool(ready)
 
     def close(self) -> None:
         for each in (self._listener, *self._threads, *self._sockets.values()):
