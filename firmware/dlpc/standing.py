@@ -36,7 +36,9 @@ class Standing:
         lost, gained = self._enabled.difference(enabled), set(enabled) - self._enabled
         if gained and not self._rising:
             self._rising, self.cause, self._asked_to_stop = True, faults.NONE, ""
-        if self._unwarned and not unwarned:
+        # A PMIC lowers the warning pin at the end of every stop, and a jig may not have looked in between.
+        stopping = self._device.pmic and self._asked_to_stop
+        if self._unwarned and not unwarned and not stopping:
             self._asked_to_stop = faults.POWER_LOSS
         elif not running:
             self._asked_to_stop = self._asked_to_stop or faults.REQUESTED

@@ -2,7 +2,9 @@ from itertools import pairwise
 
 import pytest
 
+from dlpc.standing import Standing
 from dlpc_host import Bench, BenchError
+from dlpc_host._inputs.devices import find_device
 from tests.support import LSIF_DEVICES, SCP_DEVICES, drawn_by_no_emulation
 
 
@@ -188,3 +190,12 @@ def test_an_idle_hour_costs_no_more_than_a_moment():
         bench.advance(3600)
         assert len(bench._rig.trace().logic["LS_CLK"].edges_ps) < 100_000
         assert bench.check().ok
+
+
+def test_a_pmics_warning_at_the_end_of_a_stop_is_no_loss_of_power():
+    device = find_device("DLP4710", "DLPA3005")
+    standing, up_mv = Standing(device), {rail: device.range_mv(rail)[1] for rail in device.rails}
+    for running in (True, False):
+        standing.update(device.rails, up_mv, running, unwarned=True)
+    standing.update((), dict.fromkeys(device.rails, 0), running=False, unwarned=False)
+    assert (standing.state, standing.cause) == ("off", "requested")
