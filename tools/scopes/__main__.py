@@ -14,7 +14,7 @@ _BATCH = 50
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--boards", type=int, default=5000)
-    parser.add_argument("--seed", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=21)
     parser.add_argument("--jobs", type=int, help="how many processes (default: one for each core)")
     parser.add_argument("--show", type=int, metavar="N", help="describe one board, and its verdicts")
     arguments = parser.parse_args()

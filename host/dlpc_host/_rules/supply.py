@@ -54,7 +54,8 @@ class Supply:
     def ripples_out(self) -> bool:
         """Whether it runs so near its limit that its ripple, which a slow sample rate hides, may cross it."""
         starts_ps, ends_ps = self.on.likely
-        if not self.signal.instrument.noise_v or not len(starts_ps):
+        instrument = self.signal.instrument
+        if not (instrument.noise_v or instrument.clipped) or not len(starts_ps):
             return False
         longest = int((np.minimum(ends_ps, self.signal.end_ps) - starts_ps).argmax())
         volts = self.signal.within(starts_ps.item(longest), ends_ps.item(longest)).volts
@@ -62,9 +63,14 @@ class Supply:
         rows_v = rows_v[:, :_RIPPLE_SAMPLES]
         if not rows_v.size:
             return False
-        spare_v = np.median(rows_v, axis=1) - abs(self.near_v)
-        peak_v = ripple_v(self.signal.instrument, rows_v)
-        peak_v += self.signal.instrument.step_v if peak_v else 0
+        levels_v = np.median(rows_v, axis=1)
+        # The screen's edge may hide its ripple, and a rail that reads too high may be sampled at its crests.
+        edge_v = self.outward * instrument.screen_v[self.outward > 0] - instrument.luck_v()
+        if np.count_nonzero(levels_v >= min(edge_v, abs(self.far_v) + instrument.step_v)) > 2:
+            return True
+        spare_v = levels_v - abs(self.near_v)
+        peak_v = ripple_v(instrument, rows_v)
+        peak_v += instrument.step_v if peak_v else 0
         return int(np.sum(abs(spare_v) < peak_v)) > 2  # The way in and the way out may each be one.
 
     @cached_property

@@ -153,6 +153,11 @@ def test_a_core_rail_that_is_off_the_screen_is_not_seen_to_stay_up():
     assert run_trial(20, 2979).report.rule("down.core_last").status == "unchecked"
 
 
+@pytest.mark.parametrize(("board", "rule"), [(1284, "up.core_first"), (3117, "up.bias_delay")])
+def test_a_rail_that_is_clipped_or_reads_too_high_is_not_known_to_have_settled(board, rule):
+    assert run_trial(20, board).report.rule(rule).status == "unchecked"
+
+
 def test_random_boards_through_random_scopes_get_no_wrong_verdict():
     trials = [run_trial(1, number) for number in range(150)]
     kinds = [kind for trial in trials for _, kind in trial.scores()]
